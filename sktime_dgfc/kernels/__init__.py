@@ -1,0 +1,1 @@
+"""Compiled code: one conditional or move per file, listed in order by ``sweep``."""

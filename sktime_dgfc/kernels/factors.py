@@ -1,0 +1,172 @@
+"""The joint draw of all the factors, from their block-tridiagonal precision.
+
+Every series gives pseudo-observations of precision ``weight[i, t]``,
+
+    target[i, t] = loadings[i] . (eta[t] - lag[i] eta[t-1]) + error.
+
+With lag = 0 this is the model given the own states. With lag the own persistence it is the
+model given the sum of common and own parts, which frees slow swings that the two would
+otherwise hold each other to.
+
+With diagonal blocks D[t] and blocks -E[t] below them, the block Cholesky recursion is
+
+    N[t] = E[t] R[t-1]' R[t-1],    R[t] = inv(chol(D[t] - N[t] E[t]')).
+
+Where the weights are constant it soon stops changing, and ``slot[t]`` points back to the last
+step that was computed.
+"""
+
+from .intrinsics import add_lanes
+from .jit import hot_kernel, kernel
+from .linalg import add_rows, add_scaled, cholesky, invert_lower, multiply_wide, set_scaled, transpose
+from .own import stationary_own, unpack
+from .structs import LANES, Floats, Rng, State, Work
+
+_STEADY = 1e-12  # squared relative change of a step that counts as none
+_R, _R_TURNED, _N, _N_TURNED = 0, 1, 2, 3  # the four matrices of a step
+
+
+@kernel
+def _blocks_at(work: Work, t: int, d: Floats, e_turned: Floats) -> None:
+    """Set D[t] and E[t]'."""
+    loadings, weight, lag, prior = work.wide_loadings, work.weight, work.lag, work.blocks
+    (n, wide), k, scaled, lagged = loadings.shape, len(d), work.by_series[0], work.by_series[1]
+    calm = work.calm[n]
+    after = min(t + 1, len(calm) - 1)
+    more, start = after - t, 0 if t else 3
+    for a in range(k):
+        for b in range(k):
+            d[a, b] = calm[t] * prior[start, a, b] + more * calm[after] * prior[2, a, b]
+            e_turned[a, b] = calm[t] * prior[1, b, a]
+        for i in range(n):
+            scaled[i] = loadings[i, a] * (weight[i, t] + more * lag[i] * lag[i] * weight[i, after])
+            lagged[i] = loadings[i, a] * lag[i] * weight[i, t]
+        for at in range(0, wide, LANES):
+            add_lanes(d[a], True, scaled, loadings, at)
+            add_lanes(e_turned[a], True, lagged, loadings, at)
+
+
+@hot_kernel
+def _add_changes(out: Floats, a: Floats) -> None:
+    later = a[1:]
+    for t in range(len(later)):
+        out[t] += abs(later[t] - a[t])
+
+
+@kernel
+def _factorise(work: Work) -> None:
+    """Run the Cholesky recursion for the current weights."""
+    steps, change, (n, length) = work.steps, work.rows[0], work.weight.shape
+    d, e_turned, schur, left = work.wide[0], work.wide[1], work.wide[2], work.wide[3]
+    k = len(d)
+    set_scaled(change, 0.0, work.calm[n])
+    for i in range(n + 1):
+        _add_changes(change, work.weight[i] if i < n else work.calm[n])
+    s, steady = -1, False
+    for t in range(length):
+        same = 1 < t < length - 1 and change[t - 1] + change[t] == 0.0
+        if not (same and steady):
+            s += 1
+            step, before = steps[s], steps[max(s - 1, 0)]
+            if not same:
+                _blocks_at(work, t, d, e_turned)
+            if t:
+                multiply_wide(left, before[_R], e_turned)
+                multiply_wide(step[_N_TURNED], before[_R_TURNED], left)
+                transpose(step[_N], step[_N_TURNED])
+            multiply_wide(schur, step[_N], e_turned)  # N[0] stays zero
+            for a in range(k):
+                for b in range(a + 1):
+                    schur[a, b] = d[a, b] - schur[a, b]
+            cholesky(schur, k)
+            invert_lower(step[_R], schur)
+            moved = size = 0.0
+            for a in range(k):
+                for b in range(a + 1):
+                    value = step[_R_TURNED, b, a] = step[_R, a, b]
+                    moved += (value - before[_R, a, b]) ** 2
+                    size += value * value
+            steady = same and moved < _STEADY * size
+        work.slot[t] = s
+
+
+@hot_kernel
+def solve_forward(out: Floats, target: Floats, loadings: Floats, work: Work) -> None:
+    """Set out to inv(L) b, where the precision is L L' and b[t] = target[t] . loadings.
+
+    out and target are flat, a time after a time.
+    """
+    steps, slot, (n, wide) = work.steps, work.slot, loadings.shape
+    before, now = work.wide[0, 0], work.wide[1, 0]
+    for t in range(len(slot)):
+        step = steps[slot[t]]
+        for at in range(0, wide, LANES):
+            add_lanes(now, False, target[t * n :], loadings, at)
+            if t:
+                add_lanes(now, True, before, step[_N_TURNED], at)
+        for at in range(0, wide, LANES):
+            add_lanes(out[t * wide :], False, now, step[_R_TURNED], at)
+        before, now = now, before
+
+
+@kernel
+def prepare_factors(state: State, work: Work, given_sum: bool) -> None:
+    """Factorise the precision and solve forward, into ``work.solved[0]``."""
+    n, k = state.loadings.shape
+    target = work.rows[1]
+    length = len(target)
+    for i in range(n):
+        weight, level, slope = work.weight[i], state.own[i, 0], state.own[i, 1]
+        if given_sum:
+            phi, psi, level_var, slope_var = unpack(state.own_params[i])
+            aa, ab, bb = stationary_own(phi, psi, level_var, slope_var)
+            set_scaled(target, 1.0, level)
+            add_rows(target, 1.0, state.loadings[i], state.factors)
+            for t in range(length - 1, 0, -1):
+                target[t] -= phi * target[t - 1] + slope[t - 1]
+                weight[t] = work.calm[i, t] * work.calm[n, t] / (state.noise[i] * level_var)
+            target[0] -= slope[0] * ab / bb
+            weight[0] = work.calm[i, 0] * work.calm[n, 0] / (state.noise[i] * (aa - ab * ab / bb))
+            work.lag[i] = phi
+        else:
+            set_scaled(target, 1.0, state.latents[i])
+            add_scaled(target, -1.0, work.regression[i])
+            add_scaled(target, -1.0, level)
+            set_scaled(weight, 1.0 / state.noise[i], work.precision[i])
+            work.lag[i] = 0.0
+        set_scaled(work.wide_loadings[i, :k], 1.0, state.loadings[i])
+        lag, ahead = work.lag[i], 0.0
+        for t in range(length - 1, -1, -1):
+            weighted = target[t] * weight[t]
+            work.target[t * n + i], ahead = weighted - lag * ahead, weighted
+    _factorise(work)
+    solve_forward(work.solved[0], work.target, work.wide_loadings, work)
+
+
+@hot_kernel
+def _solve_backward(rng: Rng, factors: Floats, work: Work) -> None:
+    (k, length), steps, slot, wide = factors.shape, work.steps, work.slot, work.steps.shape[3]
+    after, now = work.wide[0, 0], work.wide[1, 0]
+    for t in range(length):
+        noisy = work.solved[0, t * wide :]
+        for j in range(k):
+            noisy[j] += rng.standard_normal()
+    for t in range(length - 1, -1, -1):
+        for at in range(0, wide, LANES):
+            add_lanes(now, False, work.solved[0, t * wide :], steps[slot[t], _R], at)
+            if t + 1 < length:
+                add_lanes(now, True, after, steps[slot[t + 1], _N], at)
+        for j in range(k):
+            factors[j, t] = now[j]
+        after, now = now, after
+
+
+@kernel
+def draw_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None:
+    """Finish the draw that ``prepare_factors`` began: add noise and solve backward."""
+    n_held = len(state.noise) if given_sum else 0
+    for i in range(n_held):
+        add_rows(state.own[i, 0], 1.0, state.loadings[i], state.factors)
+    _solve_backward(rng, state.factors, work)
+    for i in range(n_held):
+        add_rows(state.own[i, 0], -1.0, state.loadings[i], state.factors)

@@ -1,0 +1,99 @@
+"""How kernels are compiled: the one place for flags and for the cache.
+
+Numba copies every callee into its caller and optimises it again there. With every short loop
+inlined, unrolled and vectorised at each level, the sweep takes twice as long to compile and runs
+slower. So a ``kernel`` is optimised for size, and only a ``hot_kernel`` for speed, out of line.
+Neither has a Python wrapper: Python calls only an ``entry``.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# The no-NaN and no-inf fastmath flags stay off, because bounds are infinite. Without numba's
+# runtime (_nrt) there is no reference counting, and a kernel that allocates fails to compile.
+FLAGS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+# Numba's cache does not notice a changed callee in another file, so its key carries this.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
+def _pipeline(attribute: str) -> type:
+    """Return numba's usual pipeline, but giving the function one LLVM attribute."""
+
+    class Lower(lowering.Lower):
+        def pre_lower(self) -> None:
+            super().pre_lower()
+            self.function.attributes.add(attribute)
+
+    @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+    class Lowering(typed_passes.NativeLowering):
+        _name = f"sktime_dgfc_{attribute}_lowering"
+        lowering_class = Lower
+
+    class Pipeline(compiler.CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            manager.passes = [
+                (Lowering if step is typed_passes.NativeLowering else step, text)
+                for step, text in manager.passes
+            ]
+            manager.finalize()
+            return [manager]
+
+    return Pipeline
+
+
+_SMALL, _OUT_OF_LINE = _pipeline("optsize"), _pipeline("noinline")
+
+
+def kernel(function: F) -> F:
+    """Compile a step, or a helper with short loops."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, pipeline_class=_SMALL, **FLAGS)(function))
+
+
+def hot_kernel(function: F) -> F:
+    """Compile a loop over time."""
+    compile_ = numba.njit(no_cpython_wrapper=True, pipeline_class=_OUT_OF_LINE, **FLAGS)
+    return cast(F, compile_(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls: cached on disk and free of the GIL."""
+    function.__qualname__ += f"_{_DIGEST}"
+    flags = FLAGS | {"nogil": True, "pipeline_class": _SMALL}
+    try:
+        return cast(F, numba.njit(cache=True, **flags)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return cast(F, numba.njit(**flags)(function))
+
+
+class _CompileNotice(event.Listener):
+    """Say once per process that our kernels are compiling. A cache hit is silent."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        name = getattr(started.data["dispatcher"], "__qualname__", "")
+        if not self.said and name.endswith(_DIGEST):
+            self.said = True
+            print("sktime_dgfc: compiling, once only; this can take half a minute.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

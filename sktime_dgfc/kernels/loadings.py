@@ -1,0 +1,86 @@
+"""Each series' regression on the factors and the regressors, with its own state integrated out.
+
+The own parameters, the noise variance, the margin's warp, the loadings with the coefficients,
+and last the own state are drawn in turn, so that nothing conditions on a stale own state.
+"""
+
+import math
+
+from .jit import kernel
+from .linalg import add_rows, dot, draw_gaussian, fill, gram, set_product, set_scaled
+from .noise import draw_noise, set_residual
+from .own import draw_own_params, draw_own_state, whiten_own
+from .structs import Data, Floats, Hyper, Rng, State, Work
+from .warps import warp_basis, warp_step
+
+
+@kernel
+def _draw_weights(rng: Rng, data: Data, state: State, work: Work, i: int) -> None:
+    """Draw loadings and coefficients from the Gram matrix of the whitened regression."""
+    k, p = state.loadings.shape[1], state.coef.shape[1]
+    m, moments, precision, draw = k + p, work.gram[0], work.gram[1], work.vectors[0]
+    for j in range(m):
+        set_scaled(precision[j, :m], 1.0 / state.noise[i], moments[j])
+        precision[j, j] += work.loading_prior[i, j] if j < k else work.coef_prior[i, j - k]
+        draw[j] = moments[m, j] / state.noise[i]
+    draw_gaussian(rng, precision, draw, m)
+    set_scaled(state.loadings[i], 1.0, draw)
+    set_scaled(state.coef[i], 1.0, draw[k:])
+    fill(work.regression[i], 0.0)
+    add_rows(work.regression[i], 1.0, state.coef[i], data.design[data.design_of[i]])
+
+
+@kernel
+def _set_columns(columns: Floats, scale: Floats, eta: Floats, design: Floats, x: Floats) -> None:
+    """Stack the factors, the regressors and the latents, each times scale."""
+    k, p = len(eta), len(design)
+    for j in range(k + p):
+        set_product(columns[j], scale, eta[j] if j < k else design[j - k])
+    set_product(columns[k + p], scale, x)
+
+
+@kernel
+def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) -> None:
+    """Update every series of a model without own states."""
+    n, length = state.latents.shape
+    m, columns, scale = len(state.factors) + state.coef.shape[1], work.columns, work.rows[2]
+    shared = -1  # the design whose unweighted Gram matrix is at hand
+    for i in range(n):
+        x, count, design = state.latents[i], dot(data.observed[i], data.observed[i]), data.design_of[i]
+        plain = count == length and not data.volatile
+        if plain and shared == design:
+            for j in range(m):
+                work.gram[0, m, j] = dot(columns[j], x)
+        else:
+            for t in range(length):
+                scale[t] = math.sqrt(work.precision[i, t])
+            _set_columns(columns, scale, state.factors, data.design[design], x)
+            gram(work.gram[0], columns, m + 1)
+        shared = design if plain else -1
+        _draw_weights(rng, data, state, work, i)
+        set_residual(work.rows[1], x, work.regression[i], state.loadings[i], state.factors)
+        draw_noise(rng, hyper, state, work, i, count)
+
+
+@kernel
+def draw_loadings_and_own(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) -> None:
+    """Update every series of a model with own states."""
+    m, columns = len(state.factors) + state.coef.shape[1], work.columns
+    residual, ones = work.rows[1], work.rows[2]
+    fill(ones, 1.0)
+    for i in range(len(state.noise)):
+        x, params, count = state.latents[i], state.own_params[i], dot(data.observed[i], ones)
+        set_residual(residual, x, work.regression[i], state.loadings[i], state.factors)
+        draw_own_params(rng, hyper, state, work, i, residual, count)
+        if data.moves and data.n_groups[i] > 0:
+            knots = warp_basis(rng, data, x, work, i)
+            set_scaled(columns[knots], 1.0, residual)
+            whiten_own(columns, knots + 1, params, work.rows, work.vectors)
+            gram(work.gram[0], columns, knots + 1)
+            warp_step(rng, data, x, work, i, knots, 1.0 / state.noise[i])
+        _set_columns(columns, ones, state.factors, data.design[data.design_of[i]], x)
+        whiten_own(columns, m + 1, params, work.rows, work.vectors)
+        gram(work.gram[0], columns, m + 1)
+        _draw_weights(rng, data, state, work, i)
+        set_residual(residual, x, work.regression[i], state.loadings[i], state.factors)
+        draw_own_state(rng, state, work, i, residual)

@@ -1,0 +1,75 @@
+"""The sweeps, as lists of their conditionals. Each runs a batch, and keeps draws on the way.
+
+Sweeps are numbered so that warm-up is negative; sweep s is kept when thin divides s + 1.
+"""
+
+from .dynamics import draw_dynamics
+from .factors import draw_factors, prepare_factors
+from .intrinsics import by_reference
+from .jit import entry
+from .latents import draw_latents
+from .linalg import fill
+from .loadings import draw_loadings, draw_loadings_and_own
+from .own import draw_own_centre
+from .record import record
+from .remix import remix_factors
+from .scale import scale_series
+from .shift import shift_jointly
+from .shrinkage import draw_coef_shrinkage, draw_loading_shrinkage
+from .structs import Data, Draws, Ends, Hyper, Keep, Rng, Singles, State, Work
+from .var_copula import draw_var_latents
+from .variates import pick
+from .volatility import draw_common_volatility, draw_volatility
+from .warps import warp_without_factors
+
+Output = tuple[Keep, Draws, Ends, Singles]
+
+
+@entry
+def factor_sweeps(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, out: Output, start: int, stop: int, thin: int) -> None:
+    """Run Algorithm 3 with the group moves and the optional terms."""
+    data, hyper, state, work = by_reference(data), by_reference(hyper), by_reference(state), by_reference(work)
+    for s in range(start, stop):
+        draw_loading_shrinkage(rng, hyper, state, work)
+        draw_coef_shrinkage(rng, data, hyper, state, work)
+        if data.moves:
+            scale_series(rng, data, hyper, state, work)
+            remix_factors(rng, hyper, state, work)
+        draw_dynamics(rng, hyper, state, work)
+
+        given_sum = data.own and s % 2 == 1
+        prepare_factors(state, work, given_sum)
+        i = pick(rng, len(state.noise))
+        if data.moves and data.n_groups[i] and not data.own and s % 3 == 0:
+            warp_without_factors(rng, data, state, work, i)
+        draw_factors(rng, state, work, given_sum)
+        if data.moves:
+            shift_jointly(rng, data, state, work)
+
+        if data.own:
+            draw_loadings_and_own(rng, data, hyper, state, work)
+            draw_own_centre(rng, hyper, state)
+        else:
+            draw_loadings(rng, data, hyper, state, work)
+        if data.volatile:
+            draw_volatility(rng, data, hyper, state, work)
+        draw_latents(rng, data, state, work)
+
+        if s >= 0 and (s + 1) % thin == 0:
+            record(data, state, work, by_reference(out[0]), by_reference(out[1]), by_reference(out[2]), out[3], s // thin)
+
+
+@entry
+def var_sweeps(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, out: Output, start: int, stop: int, thin: int) -> None:
+    """Run the VAR copula: no loadings, no noise and no own states."""
+    data, hyper, state, work = by_reference(data), by_reference(hyper), by_reference(state), by_reference(work)
+    for s in range(start, stop):
+        draw_coef_shrinkage(rng, data, hyper, state, work)
+        draw_dynamics(rng, hyper, state, work)
+        draw_var_latents(rng, data, state, work)
+        if data.volatile:
+            fill(work.rows[4], 0.0)
+            fill(work.rows[5], 0.0)
+            draw_common_volatility(rng, hyper, state, work)
+        if s >= 0 and (s + 1) % thin == 0:
+            record(data, state, work, by_reference(out[0]), by_reference(out[1]), by_reference(out[2]), out[3], s // thin)

@@ -1,0 +1,1 @@
+"""The model on plain arrays: nothing here knows of pandas or sktime."""

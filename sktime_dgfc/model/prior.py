@@ -1,0 +1,94 @@
+"""The hyperparameters."""
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Real
+
+import numpy as np
+
+from ..kernels.structs import Hyper
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """Hyperparameters of the DGFC. The defaults are the paper's.
+
+    Parameters
+    ----------
+    innovation_df : float, optional
+        d0, the inverse Wishart's degrees of freedom for Sigma. The default is k + 1.
+    innovation_scale : float, default=1
+        Psi0, as a multiple of the identity.
+    transition_mean : float, default=0
+        The prior mean of G, as a multiple of the identity.
+    transition_precision : float, default=1
+        O0, as a multiple of the identity. Larger values hold G nearer its prior mean.
+    noise_shape : float, default=1
+        alpha0, the shape of the gamma prior on each noise precision.
+    noise_rate : float, optional
+        beta0, its rate. The default is 0.3, or 0.03 with ``own_dynamics``.
+    loading_df : float, default=3
+        nu0, the degrees of freedom of each loading's local scale.
+    first_shrinkage, later_shrinkage : float, default=2 and 3
+        a0 and b0, the gamma shapes that shrink the first and each later column of loadings.
+    coef_scale : float, default=0.2
+        Half-Cauchy scale of each group of seasonal terms and regressors.
+    volatility_persistence : float, default=0.98
+        Autocorrelation of the log variances.
+    volatility_scale : float, default=0.1
+        Half-normal scale of the log variances' shock sizes.
+    tail_df : float, default=6
+        Degrees of freedom of the noise under stochastic volatility.
+
+    Examples
+    --------
+    >>> from sktime_dgfc import DGFCForecaster, Prior
+    >>> forecaster = DGFCForecaster(prior=Prior(transition_mean=0.5))
+    >>> forecaster.prior.noise_shape
+    1.0
+    """
+
+    innovation_df: float | None = None
+    innovation_scale: float = 1.0
+    transition_mean: float = 0.0
+    transition_precision: float = 1.0
+    noise_shape: float = 1.0
+    noise_rate: float | None = None
+    loading_df: float = 3.0
+    first_shrinkage: float = 2.0
+    later_shrinkage: float = 3.0
+    coef_scale: float = 0.2
+    volatility_persistence: float = 0.98
+    volatility_scale: float = 0.1
+    tail_df: float = 6.0
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value is None and name in ("innovation_df", "noise_rate"):
+                continue
+            low, high = _RANGES.get(name, (0, math.inf))
+            if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+                wanted = f"above {low}" if high == math.inf else f"between {low} and {high}"
+                raise ValueError(f"Prior.{name} must be a finite number {wanted}; got {value!r}.")
+
+
+_RANGES = {"transition_mean": (-1.5, 1.5), "volatility_persistence": (0, 1), "tail_df": (2, math.inf)}
+
+# Normal priors on atanh(phi), atanh(psi), and the logs of the level's and slope's shock
+# variances over the noise variance. Each series' values spread by OWN_SD around a common centre.
+OWN_MEAN = (1.5, 1.0, -2.0, -7.0)
+OWN_SD = (1.2, 0.5, 2.0, 2.5)
+
+
+def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
+    """Fill in the defaults that depend on the model."""
+    fields = asdict(prior)
+    fields["innovation_df"] = prior.innovation_df or n_factors + 1
+    fields["noise_rate"] = prior.noise_rate or (0.03 if own else 0.3)
+    if fields["innovation_df"] <= n_factors - 1:
+        raise ValueError(
+            f"Prior.innovation_df must exceed {n_factors - 1} with {n_factors} factors; got "
+            f"{prior.innovation_df}. Raise it, or leave it at None."
+        )
+    numbers = {name: float(value) for name, value in fields.items()}
+    return Hyper(**numbers, own_mean=np.array(OWN_MEAN), own_sd=np.array(OWN_SD))

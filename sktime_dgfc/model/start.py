@@ -1,0 +1,125 @@
+"""Where a chain starts: apart from the others, or where it last stopped."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..kernels.structs import LANES, WARP_KNOTS, Data, Floats, Hyper, Rng, State, Work
+from .spec import Spec
+
+
+def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
+    """Return latents near the guess that respect the ranks and the fixed bounds."""
+    latents = np.clip(guess, data.lower, data.upper)
+    for x, order, edges, count in zip(latents, data.order, data.edges, data.n_groups, strict=True):
+        times = order[: edges[count]]
+        group = np.repeat(np.arange(count), np.diff(edges[: count + 1]))
+        x[times[np.lexsort((x[times], group))]] = np.sort(x[times] + 1e-7 * rng.standard_normal(len(times)))
+    return latents
+
+
+def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
+    """Draw a dispersed state: each series' normal scores get their own level, scale and skew."""
+    (n, length), k, p = data.order.shape, spec.n_factors, data.coef_sd.shape[1]
+    guess = np.zeros((n, length))
+    for x, order, edges, count in zip(guess, data.order, data.edges, data.n_groups, strict=True):
+        size = edges[count]
+        group = np.repeat(np.arange(count), np.diff(edges[: count + 1]))
+        shuffled = order[:size][np.lexsort((rng.random(size), group))]
+        scores = ndtri((np.arange(size) + 0.5) / max(size, 1))
+        level, log_scale, skew = rng.normal(0.0, [0.3, 0.2, 0.05])
+        x[shuffled] = level + np.exp(log_scale) * (scores + skew * np.abs(scores))
+    latents = _into_bounds(rng, data, guess)
+    var = spec.dynamics == "var"
+    n_coef_groups = int(data.coef_group.max(initial=-1)) + 1
+    own = np.zeros((n, 2, length))
+    if spec.own:  # the own level starts with the persistence, and the factors win back their share
+        own[:, 0] = 0.8 * latents
+    return State(
+        latents=latents,
+        factors=latents.copy() if var else rng.standard_normal((k, length)),
+        transition=np.diag(rng.uniform(0.0, 0.8, k)),
+        innovation=np.eye(k),
+        loadings=np.eye(n) if var else rng.normal(0.0, 0.3, (n, k)),
+        noise=np.zeros(n) if var else rng.uniform(0.3, 1.0, n),
+        loading_local=np.ones((n, k)),
+        loading_steps=np.full(k, 1.5),
+        coef=0.3 * hyper.coef_scale * rng.standard_normal((n, p)) * np.minimum(data.coef_sd, 1.0),
+        coef_local=np.ones((n, n_coef_groups)),
+        coef_global=np.full(n_coef_groups, hyper.coef_scale**2),
+        own=own,
+        own_params=hyper.own_mean + 0.5 * hyper.own_sd * rng.standard_normal((n, 4)),
+        own_centre=hyper.own_mean.copy(),
+        log_vol=np.zeros((n + 1, length)),
+        vol_sd=np.where(np.arange(n + 1) < n * var, 0.0, hyper.volatility_scale * rng.uniform(0.5, 1.0, n + 1)),
+        tails=np.ones((n, length)),
+    )
+
+
+def warm_start(rng: Rng, spec: Spec, data: Data, old: State, working: Floats, old_working: Floats) -> State:
+    """Extend a chain's last state over new rows, and fit new or revised cells into the ranks."""
+    added = working.shape[1] - old.latents.shape[1]
+
+    def extend(a: Floats) -> Floats:
+        return np.concatenate([a, np.repeat(a[..., -1:], added, axis=-1)], axis=-1)
+
+    guess = extend(old.latents)
+    for x, new, before in zip(guess, working, old_working, strict=True):
+        changed = np.isfinite(new) & (new != np.append(before, np.full(added, np.nan)))
+        seen = np.isfinite(before)
+        x[changed] = np.interp(new[changed], np.sort(before[seen]), np.sort(x[: len(before)][seen]))
+    state = State(*(np.array(field) for field in old))._replace(
+        latents=_into_bounds(rng, data, guess),
+        factors=extend(old.factors),
+        own=extend(old.own),
+        log_vol=extend(old.log_vol),
+        tails=extend(old.tails),
+    )
+    if spec.dynamics == "var":
+        state.factors[:] = state.latents - _regression(data, state)
+    return state
+
+
+def _regression(data: Data, state: State) -> Floats:
+    both = np.einsum("ip,dpt->dit", state.coef, data.design)
+    return np.where(data.design_of[:, None] == 1, both[1], both[0])
+
+
+def _zeros(shape: int | tuple[int, ...]) -> Floats:
+    """Return zeros that start on a cache line, so that no vector store straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + LANES)
+    skip = -buffer.ctypes.data // buffer.itemsize % LANES
+    return buffer[skip : skip + size].reshape(shape)
+
+
+def workspace(data: Data, state: State) -> Work:
+    """Allocate all that a chain's sweeps need."""
+    (n, length), k, p = state.latents.shape, len(state.factors), state.coef.shape[1]
+    m = max(2 * k, k + p, WARP_KNOTS) + 1
+    wide = -(-k // LANES) * LANES
+    calm = np.exp(-state.log_vol)
+    return Work(
+        regression=_regression(data, state),
+        calm=calm,
+        precision=data.observed * state.tails * calm[:n] * calm[n],
+        stationary=_zeros((k, k)),
+        blocks=_zeros((4, k, k)),
+        loading_prior=_zeros((n, k)),
+        coef_prior=_zeros((n, p)),
+        steps=_zeros((length, 4, k, wide)),
+        slot=np.zeros(length, np.int64),
+        solved=_zeros((1 + WARP_KNOTS, length * wide)),
+        wide_loadings=_zeros((n, wide)),
+        target=_zeros(length * n),
+        weight=_zeros((n, length)),
+        lag=_zeros(n),
+        columns=_zeros((m, length)),
+        gram=_zeros((2, m, m)),
+        vectors=_zeros((6, m)),
+        squares=_zeros((7, k, k)),
+        wide=_zeros((5, k, wide)),
+        rows=_zeros((8, length)),
+        by_series=_zeros((2, n)),
+        times=np.zeros(length, np.int64),
+        knot_groups=np.zeros(WARP_KNOTS, np.int64),
+    )
