@@ -48,7 +48,16 @@ def _volatility_step(rng: Rng, rho: float, sd: float, excess: float, count: floa
 
 @entry
 def assimilate(
-    rng: Rng, hyper: Hyper, draws: Draws, ends: Ends, spread: Spread, lower: Floats, upper: Floats, settle: int, squares: Floats, scratch: Floats
+    rng: Rng,
+    hyper: Hyper,
+    draws: Draws,
+    ends: Ends,
+    spread: Spread,
+    lower: Floats,
+    upper: Floats,
+    settle: int,
+    squares: Floats,
+    scratch: Floats,
 ) -> None:
     """Filter rows whose latents, less the regression, lie in [lower, upper] (draw, row, series).
 
@@ -57,9 +66,15 @@ def assimilate(
     """
     n_draws, n_rows, n = lower.shape
     k, volatile, df = squares.shape[1], draws.vol_sd.shape[1] > 0, hyper.tail_df
-    root, gain, noise, seen, excess = squares[0], scratch[2], scratch[3], scratch[4], scratch[5]
+    root, gain, noise, seen, excess = squares[0], scratch[3], scratch[4], scratch[5], scratch[6]
     for m in range(n_draws):
-        eta, own, h, p, own_p = ends.factors[m], ends.own[m], ends.log_vol[m], spread.factors[m], spread.own[m]
+        eta, own, h, p, own_p = (
+            ends.factors[m],
+            ends.own[m],
+            ends.log_vol[m],
+            spread.factors[m],
+            spread.own[m],
+        )
         copy_matrix(root, draws.innovation[m], k)
         cholesky(root, k)
         for t in range(-settle, n_rows):
@@ -78,7 +93,9 @@ def assimilate(
                 seen[i] = error = 0.0
                 if t >= 0:
                     mean = dot(eta, loadings) + own[i, 0]
-                    x = truncated_normal(rng, mean, math.sqrt(signal + v), lower[m, t, i], upper[m, t, i])
+                    x = truncated_normal(
+                        rng, mean, math.sqrt(signal + v), lower[m, t, i], upper[m, t, i]
+                    )
                     if volatile:  # the simulated state has its own error, hence twice the signal
                         square = (x - mean) ** 2 / (2.0 * signal + v * df / (df - 2.0))
                         excess[i] = min(square, _WILDEST) - 1.0
@@ -104,7 +121,11 @@ def assimilate(
                     own_p[i, 1] *= noise[i] * inverse
                     own_p[i, 0] *= noise[i] * inverse
                 if volatile and t >= 0:
-                    h[i] += _volatility_step(rng, hyper.volatility_persistence, draws.vol_sd[m, i], excess[i], 1.0)
+                    h[i] += _volatility_step(
+                        rng, hyper.volatility_persistence, draws.vol_sd[m, i], excess[i], 1.0
+                    )
                     total, count = total + excess[i], count + 1.0
             if volatile:
-                h[n] += _volatility_step(rng, hyper.volatility_persistence, draws.vol_sd[m, n], total, count)
+                h[n] += _volatility_step(
+                    rng, hyper.volatility_persistence, draws.vol_sd[m, n], total, count
+                )

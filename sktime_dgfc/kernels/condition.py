@@ -28,7 +28,9 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def _times_covariance(draws: Draws, spread: Spread, m: int, variances: Floats, scratch: Scratch) -> None:
+def _times_covariance(
+    draws: Draws, spread: Spread, m: int, variances: Floats, scratch: Scratch
+) -> None:
     """Set cells[1] to S cells[0]."""
     w, out, pulls = scratch.cells[0], scratch.cells[1], scratch.pulls
     (n, horizon), k, g = w.shape, pulls.shape[1], draws.transition[m]
@@ -43,7 +45,9 @@ def _times_covariance(draws: Draws, spread: Spread, m: int, variances: Floats, s
         eta[a] = dot(spread.factors[m, a], pulls[0])
     for t in range(horizon):
         for a in range(k):
-            new[a] = dot(eta, g[a]) + variances[t, 2 * n] * dot(pulls[t + 1], draws.innovation[m, a])
+            new[a] = dot(eta, g[a]) + variances[t, 2 * n] * dot(
+                pulls[t + 1], draws.innovation[m, a]
+            )
         set_scaled(eta, 1.0, new)
         for i in range(n):
             out[i, t] = dot(eta, draws.loadings[m, i]) + variances[t, i] * w[i, t]
@@ -91,7 +95,9 @@ def _mean_path(draws: Draws, ends: Ends, m: int, scratch: Scratch) -> None:
 
 
 @kernel
-def _draw_boxed(rng: Rng, out: Floats, mean: Floats, lower: Floats, upper: Floats, squares: Floats, z: Floats) -> None:
+def _draw_boxed(
+    rng: Rng, out: Floats, mean: Floats, lower: Floats, upper: Floats, squares: Floats, z: Floats
+) -> None:
     """Draw from N(mean, squares[0]) in a box: one value after another, then Gibbs passes."""
     c, root, precision = len(lower), squares[0], squares[1]
     invert(precision, root, squares[2])
@@ -103,13 +109,27 @@ def _draw_boxed(rng: Rng, out: Floats, mean: Floats, lower: Floats, upper: Float
     for _ in range(_GIBBS_PASSES):
         for a in range(c):
             if lower[a] < upper[a]:
-                centre = out[a] - (dot(precision[a], out) - dot(precision[a], mean)) / precision[a, a]
-                out[a] = truncated_normal(rng, centre, 1.0 / math.sqrt(precision[a, a]), lower[a], upper[a])
+                centre = (
+                    out[a] - (dot(precision[a], out) - dot(precision[a], mean)) / precision[a, a]
+                )
+                out[a] = truncated_normal(
+                    rng, centre, 1.0 / math.sqrt(precision[a, a]), lower[a], upper[a]
+                )
 
 
 @entry
 def condition(
-    rng: Rng, draws: Draws, ends: Ends, spread: Spread, source: Ints, paths: Floats, variances: Floats, runs: Ints, lower: Floats, upper: Floats, scratch: Scratch
+    rng: Rng,
+    draws: Draws,
+    ends: Ends,
+    spread: Spread,
+    source: Ints,
+    paths: Floats,
+    variances: Floats,
+    runs: Ints,
+    lower: Floats,
+    upper: Floats,
+    scratch: Scratch,
 ) -> None:
     """Correct paths in place. runs holds (series, first step, stop); bounds are (path, run)."""
     w, out, c = scratch.cells[0], scratch.cells[1], len(runs)

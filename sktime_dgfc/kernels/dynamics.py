@@ -11,6 +11,8 @@ current G, so the chain still moves when nearly every conjugate draw is explosiv
 
 import math
 
+import numpy as np
+
 from .jit import kernel
 from .linalg import (
     cholesky,
@@ -20,33 +22,36 @@ from .linalg import (
     invert,
     multiply_t,
     set_product,
-    set_scaled,
     solve_lower,
     solve_upper,
     stationary_covariance,
     transpose,
 )
-from .structs import Floats, Hyper, Rng, State, Work
-from .variates import accept, gamma
+from .shift import draw_shift, log_without_shift, prepare_shift
+from .structs import Data, Floats, Hyper, Rng, State, Work
+from .variates import accept, relaxed_gamma, relaxed_normal
 
 _TRIES = 12
 
 
 @kernel
 def _log_start(
-    gamma0: Floats, g: Floats, sigma: Floats, first: Floats, wide: Floats, z: Floats
+    gamma0: Floats, g: Floats, sigma: Floats, state: State, work: Work, shifted: bool
 ) -> float:
-    """Return log s(g, sigma), and leave the stationary covariance in gamma0."""
-    if not stationary_covariance(gamma0, g, sigma, wide):
+    """Return log s(g, sigma), with the shift integrated out if asked; set gamma0."""
+    if not stationary_covariance(gamma0, g, sigma, work.wide):
         return -math.inf
-    k, root = len(g), wide[0]
+    if shifted:
+        return log_without_shift(g, gamma0, state, work)
+    k, root, z = len(g), work.wide[0], work.vectors[0]
     copy_matrix(root, gamma0, k)
     cholesky(root, k)
-    set_scaled(z, 1.0, first)
+    for j in range(k):
+        z[j] = state.factors[j, 0]
     solve_lower(root, z, k)
     total = 0.0
     for j in range(k):
-        total -= math.log(root[j, j]) + 0.5 * z[j] * z[j]
+        total -= math.log(root[j, j]) + 0.5 * work.calm[len(state.noise), 0] * z[j] * z[j]
     return total
 
 
@@ -71,20 +76,35 @@ def _moments(hyper: Hyper, factors: Floats, calm: Floats, columns: Floats, out: 
 
 @kernel
 def _propose_innovation(
-    rng: Rng, out: Floats, g: Floats, moments: Floats, df: float, scratch: Floats
+    rng: Rng, out: Floats, sigma: Floats, g: Floats, moments: Floats, df: float, scratch: Floats
 ) -> None:
-    """Draw out from the inverse Wishart given g, by Bartlett's decomposition."""
+    """Set out to a relaxed step from sigma, within its inverse Wishart given g.
+
+    With scale L L', the Cholesky factor of L' inv(sigma) L has independent normal and chi
+    elements (Bartlett's decomposition).
+    """
     k = len(g)
-    scale, bartlett = scratch[0], scratch[1]
+    scale, bartlett, turned = scratch[0], scratch[1], scratch[2]
     for i in range(k):
         for j in range(k):
             out[i, j] = dot(g[i], moments[j]) - moments[k + i, j]
     for i in range(k):
         for j in range(i + 1):
             scale[i, j] = moments[k + i, k + j] + dot(g[j], out[i]) - dot(g[i], moments[k + j])
-            bartlett[i, j] = rng.standard_normal()
-        bartlett[i, i] = math.sqrt(gamma(rng, 0.5 * (df - i), 0.5))
     cholesky(scale, k)
+    copy_matrix(out, sigma, k)
+    cholesky(out, k)
+    transpose(turned, scale)
+    for i in range(k):
+        solve_lower(out, turned[i], k)
+    multiply_t(bartlett, turned, turned)
+    cholesky(bartlett, k)
+    for i in range(k):
+        for j in range(i):
+            bartlett[i, j] = relaxed_normal(rng, bartlett[i, j])
+        bartlett[i, i] = math.sqrt(
+            2.0 * relaxed_gamma(rng, 0.5 * bartlett[i, i] ** 2, 0.5 * (df - i))
+        )
     for i in range(k):
         solve_lower(bartlett, scale[i], k)
     multiply_t(out, scale, scale)
@@ -113,25 +133,11 @@ def _ellipse(
 
 
 @kernel
-def draw_dynamics(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
-    """Update Sigma and G, and the blocks of the factors' prior precision."""
-    k, length = state.factors.shape
-    g, sigma, scratch, moments = state.transition, state.innovation, work.squares, work.gram[0]
-    trial, gamma0, mean, spread = scratch[3], scratch[4], scratch[5], scratch[6]
-    calm, first, z = work.calm[len(state.noise)], work.vectors[0], work.vectors[1]
-    for j in range(k):
-        first[j] = state.factors[j, 0] * math.sqrt(calm[0])
-    _moments(hyper, state.factors, calm, work.columns, moments)
-
-    current = _log_start(work.stationary, g, sigma, first, work.wide, z)
-    _propose_innovation(rng, trial, g, moments, hyper.innovation_df + length - 1 + k, scratch)
-    proposed = _log_start(gamma0, g, trial, first, work.wide, z)
-    if accept(rng, proposed - current):
-        current = proposed
-        copy_matrix(sigma, trial, k)
-        copy_matrix(work.stationary, gamma0, k)
-
-    _ellipse(rng, mean, spread, sigma, moments, scratch)
+def _draw_transition(rng: Rng, state: State, work: Work, current: float, shifted: bool) -> bool:
+    """Take the elliptical slice step from log s = current; return False if G is unstable."""
+    g, sigma, squares, k = state.transition, state.innovation, work.squares, len(state.factors)
+    trial, gamma0, mean, spread = squares[3], squares[4], squares[5], squares[6]
+    _ellipse(rng, mean, spread, sigma, work.gram[0], squares)
     level = current - rng.standard_exponential()
     angle = 2.0 * math.pi * rng.random()
     low, high = angle - 2.0 * math.pi, angle
@@ -140,17 +146,41 @@ def draw_dynamics(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
         for i in range(k):
             for j in range(k):
                 trial[i, j] = mean[i, j] + cos * (g[i, j] - mean[i, j]) + sin * spread[i, j]
-        if _log_start(gamma0, trial, sigma, first, work.wide, z) > level:
+        if _log_start(gamma0, trial, sigma, state, work, shifted) > level:
             copy_matrix(g, trial, k)
             copy_matrix(work.stationary, gamma0, k)
-            break
+            return True
         low, high = (angle, high) if angle < 0.0 else (low, angle)
         angle = low + (high - low) * rng.random()
+    return _log_start(gamma0, g, sigma, state, work, shifted) > -math.inf
 
-    blocks = work.blocks
+
+@kernel
+def draw_dynamics(
+    rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, shifted: bool
+) -> None:
+    """Update Sigma, G, if asked the joint shift, and the blocks of the factors' prior precision."""
+    (k, length), g, sigma = state.factors.shape, state.transition, state.innovation
+    moments, blocks, trial, gamma0 = work.gram[0], work.blocks, work.squares[3], work.squares[4]
+    _moments(hyper, state.factors, work.calm[len(state.noise)], work.columns, moments)
+    df, plain = hyper.innovation_df + length - 1 + k, np.bool_(False)
+    current = _log_start(work.stationary, g, sigma, state, work, plain)
+    _propose_innovation(rng, trial, sigma, g, moments, df, work.squares)
+    proposed = _log_start(gamma0, g, trial, state, work, plain)
+    if accept(rng, proposed - current):
+        current = proposed
+        copy_matrix(sigma, trial, k)
+        copy_matrix(work.stationary, gamma0, k)
     invert(blocks[0], sigma, trial)
+
+    if shifted:
+        prepare_shift(data, state, work, moments)
+        current = log_without_shift(g, work.stationary, state, work)
+    if _draw_transition(rng, state, work, current, shifted) and shifted:
+        draw_shift(rng, data, state, work)
+
     invert(blocks[3], work.stationary, trial)
     transpose(trial, g)
     multiply_t(blocks[1], blocks[0], trial)
-    transpose(mean, blocks[1])
-    multiply_t(blocks[2], trial, mean)
+    transpose(gamma0, blocks[1])
+    multiply_t(blocks[2], trial, gamma0)

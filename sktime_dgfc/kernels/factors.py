@@ -12,17 +12,28 @@ With diagonal blocks D[t] and blocks -E[t] below them, the block Cholesky recurs
 
     N[t] = E[t] R[t-1]' R[t-1],    R[t] = inv(chol(D[t] - N[t] E[t]')).
 
-Where the weights are constant it soon stops changing, and ``slot[t]`` points back to the last
-step that was computed.
+Where the weights are constant it converges, its error shrinking as the square of the product of
+the N[t]. Once that is negligible, ``slot[t]`` points back to the last step that was computed.
+(A small change from step to step would not do as the test: near a unit root it proves nothing.)
 """
+
+import math
 
 from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
-from .linalg import add_rows, add_scaled, cholesky, invert_lower, multiply_wide, set_scaled, transpose
-from .own import stationary_own, unpack
+from .linalg import (
+    add_rows,
+    add_scaled,
+    cholesky,
+    invert_lower,
+    multiply_wide,
+    set_scaled,
+    transpose,
+)
+from .own import shock_variances, stationary_own, unpack
 from .structs import LANES, Floats, Rng, State, Work
 
-_STEADY = 1e-12  # squared relative change of a step that counts as none
+_STEADY = 1e-7
 _R, _R_TURNED, _N, _N_TURNED = 0, 1, 2, 3  # the four matrices of a step
 
 
@@ -58,7 +69,7 @@ def _factorise(work: Work) -> None:
     """Run the Cholesky recursion for the current weights."""
     steps, change, (n, length) = work.steps, work.rows[0], work.weight.shape
     d, e_turned, schur, left = work.wide[0], work.wide[1], work.wide[2], work.wide[3]
-    k = len(d)
+    k, memory = len(d), work.wide[4]
     set_scaled(change, 0.0, work.calm[n])
     for i in range(n + 1):
         _add_changes(change, work.weight[i] if i < n else work.calm[n])
@@ -80,13 +91,15 @@ def _factorise(work: Work) -> None:
                     schur[a, b] = d[a, b] - schur[a, b]
             cholesky(schur, k)
             invert_lower(step[_R], schur)
-            moved = size = 0.0
+            transpose(step[_R_TURNED], step[_R])
+            if same:
+                multiply_wide(left, memory, step[_N_TURNED])
+            size = 0.0
             for a in range(k):
-                for b in range(a + 1):
-                    value = step[_R_TURNED, b, a] = step[_R, a, b]
-                    moved += (value - before[_R, a, b]) ** 2
-                    size += value * value
-            steady = same and moved < _STEADY * size
+                for b in range(k):
+                    memory[a, b] = left[a, b] if same else 1.0 * (a == b)
+                    size += memory[a, b] ** 2
+            steady = size < _STEADY
         work.slot[t] = s
 
 
@@ -122,11 +135,12 @@ def prepare_factors(state: State, work: Work, given_sum: bool) -> None:
             aa, ab, bb = stationary_own(phi, psi, level_var, slope_var)
             set_scaled(target, 1.0, level)
             add_rows(target, 1.0, state.loadings[i], state.factors)
+            shock_variances(weight, work.calm[i], work.calm[n], state.jumps[i])
             for t in range(length - 1, 0, -1):
                 target[t] -= phi * target[t - 1] + slope[t - 1]
-                weight[t] = work.calm[i, t] * work.calm[n, t] / (state.noise[i] * level_var)
+                weight[t] = 1.0 / (weight[t] * state.noise[i] * level_var)
             target[0] -= slope[0] * ab / bb
-            weight[0] = work.calm[i, 0] * work.calm[n, 0] / (state.noise[i] * (aa - ab * ab / bb))
+            weight[0] = 1.0 / (weight[0] * state.noise[i] * (aa - ab * ab / bb))
             work.lag[i] = phi
         else:
             set_scaled(target, 1.0, state.latents[i])
@@ -144,29 +158,30 @@ def prepare_factors(state: State, work: Work, given_sum: bool) -> None:
 
 
 @hot_kernel
-def _solve_backward(rng: Rng, factors: Floats, work: Work) -> None:
+def _solve_backward(rng: Rng, factors: Floats, work: Work, relax: float) -> None:
     (k, length), steps, slot, wide = factors.shape, work.steps, work.slot, work.steps.shape[3]
     after, now = work.wide[0, 0], work.wide[1, 0]
+    sd = math.sqrt(1.0 - relax * relax)
     for t in range(length):
         noisy = work.solved[0, t * wide :]
         for j in range(k):
-            noisy[j] += rng.standard_normal()
+            noisy[j] = (1.0 - relax) * noisy[j] + sd * rng.standard_normal()
     for t in range(length - 1, -1, -1):
         for at in range(0, wide, LANES):
             add_lanes(now, False, work.solved[0, t * wide :], steps[slot[t], _R], at)
             if t + 1 < length:
                 add_lanes(now, True, after, steps[slot[t + 1], _N], at)
         for j in range(k):
-            factors[j, t] = now[j]
+            factors[j, t] = now[j] + relax * factors[j, t]
         after, now = now, after
 
 
 @kernel
-def draw_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None:
+def draw_factors(rng: Rng, state: State, work: Work, given_sum: bool, relax: float) -> None:
     """Finish the draw that ``prepare_factors`` began: add noise and solve backward."""
     n_held = len(state.noise) if given_sum else 0
     for i in range(n_held):
         add_rows(state.own[i, 0], 1.0, state.loadings[i], state.factors)
-    _solve_backward(rng, state.factors, work)
+    _solve_backward(rng, state.factors, work, relax)
     for i in range(n_held):
         add_rows(state.own[i, 0], -1.0, state.loadings[i], state.factors)

@@ -10,8 +10,21 @@ from .variates import gamma
 
 
 @kernel
-def step_state(rng: Rng, hyper: Hyper, draws: Draws, m: int, ends: Ends, j: int, root: Floats, scratch: Floats) -> None:
-    """Move state j one step on under draw m, whose Sigma has the Cholesky factor root."""
+def variance_multiplier(rng: Rng, hyper: Hyper, draws: Draws, h: Floats, i: int) -> float:
+    """Draw what volatility and a Student-t weight do to the variance of a shock to series i."""
+    if draws.vol_sd.shape[1] == 0:
+        return 1.0
+    return math.exp(h[i] + h[len(h) - 1]) / gamma(rng, 0.5 * hyper.tail_df, 0.5 * hyper.tail_df)
+
+
+@kernel
+def step_state(
+    rng: Rng, hyper: Hyper, draws: Draws, m: int, ends: Ends, j: int, root: Floats, scratch: Floats
+) -> None:
+    """Move state j one step on under draw m, whose Sigma has the Cholesky factor root.
+
+    Leaves the multipliers of the own shocks' variances in scratch[2].
+    """
     eta, own, h = ends.factors[j], ends.own[j], ends.log_vol[j]
     n, k, new, shocks = len(own), len(eta), scratch[0], scratch[1]
     for i in range(draws.vol_sd.shape[1]):
@@ -23,14 +36,23 @@ def step_state(rng: Rng, hyper: Hyper, draws: Draws, m: int, ends: Ends, j: int,
     set_scaled(eta, 1.0, new)
     for i in range(draws.own_params.shape[1]):
         phi, psi, level_var, slope_var = unpack(draws.own_params[m, i])
-        v = draws.noise[m, i] * math.exp(h[i] + h[n])
+        scratch[2, i] = variance_multiplier(rng, hyper, draws, h, i)
+        v = draws.noise[m, i] * scratch[2, i]
         own[i, 0] = phi * own[i, 0] + own[i, 1] + math.sqrt(v * level_var) * rng.standard_normal()
         own[i, 1] = psi * own[i, 1] + math.sqrt(v * slope_var) * rng.standard_normal()
 
 
 @entry
 def simulate(
-    rng: Rng, hyper: Hyper, draws: Draws, source: Ints, ends: Ends, roots: Floats, scratch: Floats, out: Floats, variances: Floats
+    rng: Rng,
+    hyper: Hyper,
+    draws: Draws,
+    source: Ints,
+    ends: Ends,
+    roots: Floats,
+    scratch: Floats,
+    out: Floats,
+    variances: Floats,
 ) -> None:
     """Fill out (path, step, series) with latents, less the regression; ends are spent.
 
@@ -38,7 +60,7 @@ def simulate(
     variances (path, step, 2 n + 1) gets each noise variance and the volatility multipliers.
     """
     n_paths, horizon, n = out.shape
-    k, volatile = roots.shape[1], draws.vol_sd.shape[1] > 0
+    k = roots.shape[1]
     for m in range(len(roots)):
         copy_matrix(roots[m], draws.innovation[m], k)
         cholesky(roots[m], k)
@@ -47,19 +69,19 @@ def simulate(
             m, h = source[j], ends.log_vol[j]
             step_state(rng, hyper, draws, m, ends, j, roots[m], scratch)
             for i in range(n):
-                v = draws.noise[m, i]
-                if volatile:
-                    v *= math.exp(h[i] + h[n]) / gamma(rng, 0.5 * hyper.tail_df, 0.5 * hyper.tail_df)
+                v = draws.noise[m, i] * variance_multiplier(rng, hyper, draws, h, i)
                 common = dot(ends.factors[j], draws.loadings[m, i])
                 out[j, t, i] = common + ends.own[j, i, 0] + math.sqrt(v) * rng.standard_normal()
                 if len(variances):
                     variances[j, t, i] = v
-                    variances[j, t, n + i] = math.exp(h[i] + h[n])
+                    variances[j, t, n + i] = scratch[2, i]
                     variances[j, t, 2 * n] = math.exp(h[n])
 
 
 @entry
-def to_ranks(x: Floats, source: Ints, knots: Singles, start: int, ranks: Floats, anchors: Ints) -> None:
+def to_ranks(
+    x: Floats, source: Ints, knots: Singles, start: int, ranks: Floats, anchors: Ints
+) -> None:
     """Replace each row of x by fractional ranks, interpolating between its draw's knots.
 
     Past either end, one unit of rank is the distance from the end knot to that side's anchor.

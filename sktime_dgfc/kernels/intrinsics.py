@@ -65,9 +65,14 @@ def add_lanes(_: Any, out: Any, keep: Any, weights: Any, rows: Any, at: Any) -> 
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target, scales, source = (context.make_array(signature.args[j])(context, builder, args[j]) for j in (0, 2, 3))
+        target, scales, source = (
+            context.make_array(signature.args[j])(context, builder, args[j]) for j in (0, 2, 3)
+        )
         vector = ir.VectorType(ir.DoubleType(), LANES)
-        zero, first = ir.Constant(vector, None), ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        zero, first = (
+            ir.Constant(vector, None),
+            ir.Constant(ir.VectorType(ir.IntType(32), LANES), None),
+        )
         count, width = cgutils.unpack_tuple(builder, source.shape)
         place = builder.bitcast(builder.gep(target.data, [args[4]]), vector.as_pointer())
         total = cgutils.alloca_once_value(builder, zero)
@@ -77,9 +82,13 @@ def add_lanes(_: Any, out: Any, keep: Any, weights: Any, rows: Any, at: Any) -> 
             start = builder.gep(source.data, [builder.add(builder.mul(loop.index, width), args[4])])
             row = builder.load(builder.bitcast(start, vector.as_pointer()), align=8)
             weight = builder.load(builder.gep(scales.data, [loop.index]))
-            spread = builder.shuffle_vector(builder.insert_element(zero, weight, ir.IntType(32)(0)), zero, first)
+            spread = builder.shuffle_vector(
+                builder.insert_element(zero, weight, ir.IntType(32)(0)), zero, first
+            )
             term = builder.fmul(spread, row, flags=("contract", "reassoc"))
-            builder.store(builder.fadd(builder.load(total), term, flags=("contract", "reassoc")), total)
+            builder.store(
+                builder.fadd(builder.load(total), term, flags=("contract", "reassoc")), total
+            )
         builder.store(builder.load(total), place, align=8)
         return context.get_dummy_value()
 

@@ -90,7 +90,9 @@ class _CompileNotice(event.Listener):
         name = getattr(started.data["dispatcher"], "__qualname__", "")
         if not self.said and name.endswith(_DIGEST):
             self.said = True
-            print("sktime_dgfc: compiling, once only; this can take half a minute.", file=sys.stderr)
+            print(
+                "sktime_dgfc: compiling, once only; this can take half a minute.", file=sys.stderr
+            )
 
     def on_end(self, _: Any) -> None:
         pass

@@ -64,7 +64,15 @@ def _draw_ranked(rng: Rng, ranked: Floats, times: Ints, edges: Ints, uniforms: F
 
 
 @hot_kernel
-def _gather(ranked: Floats, times: Ints, order: Ints, x: Floats, errors: Floats, precision: Floats, scale: float) -> None:
+def _gather(
+    ranked: Floats,
+    times: Ints,
+    order: Ints,
+    x: Floats,
+    errors: Floats,
+    precision: Floats,
+    scale: float,
+) -> None:
     """Put the latents, their means and their precisions in rank order."""
     for r in range(len(order)):
         times[r] = order[r]
@@ -90,7 +98,15 @@ def draw_latents(rng: Rng, data: Data, state: State, work: Work) -> None:
         if count:
             fill_uniform(rng, uniforms[0])
             fill_uniform(rng, uniforms[1])
-            _gather(ranked, work.times, order[:count], x, errors, work.precision[i], 1.0 / state.noise[i])
+            _gather(
+                ranked,
+                work.times,
+                order[:count],
+                x,
+                errors,
+                work.precision[i],
+                1.0 / state.noise[i],
+            )
             _draw_ranked(rng, ranked, work.times, edges, uniforms)
             if data.moves:
                 shift_series(rng, ranked[0, :count], ranked[1], ranked[2])
@@ -100,4 +116,6 @@ def draw_latents(rng: Rng, data: Data, state: State, work: Work) -> None:
             t = order[r]
             if lower[t] < upper[t]:
                 calm = work.calm[i, t] * work.calm[n, t] * state.tails[i, t]
-                x[t] = truncated_normal(rng, x[t] - errors[t], math.sqrt(state.noise[i] / calm), lower[t], upper[t])
+                x[t] = truncated_normal(
+                    rng, x[t] - errors[t], math.sqrt(state.noise[i] / calm), lower[t], upper[t]
+                )

@@ -6,7 +6,7 @@ from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
 from .structs import LANES, Floats, Rng
 
-_DOUBLINGS = 40
+_DOUBLINGS = 32  # a root within about 1e-8 of the unit circle counts as on it
 
 
 @hot_kernel
@@ -177,14 +177,21 @@ def invert_lower(out: Floats, root: Floats) -> None:
 
 
 @kernel
-def invert(out: Floats, a: Floats, scratch: Floats) -> None:
-    """Set out to the inverse of the positive definite a."""
+def invert(out: Floats, a: Floats, scratch: Floats) -> float:
+    """Set out to the inverse of the positive definite a; return a's log determinant."""
     k = len(a)
     copy_matrix(scratch, a, k)
     cholesky(scratch, k)
     invert_lower(out, scratch)
-    transpose(scratch, out)
-    multiply_t(out, scratch, scratch)
+    log_det = 0.0
+    for i in range(k):
+        log_det += 2.0 * math.log(scratch[i, i])
+        for j in range(i + 1):  # in place: row i is read last here
+            total = 0.0
+            for c in range(i, k):
+                total += out[c, i] * out[c, j]
+            out[j, i] = out[i, j] = total
+    return log_det
 
 
 @kernel

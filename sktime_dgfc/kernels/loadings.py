@@ -7,27 +7,53 @@ and last the own state are drawn in turn, so that nothing conditions on a stale 
 import math
 
 from .jit import kernel
-from .linalg import add_rows, dot, draw_gaussian, fill, gram, set_product, set_scaled
+from .linalg import (
+    add_rows,
+    add_scaled,
+    cholesky,
+    dot,
+    fill,
+    gram,
+    set_product,
+    set_scaled,
+    solve_lower,
+    solve_upper,
+)
 from .noise import draw_noise, set_residual
 from .own import draw_own_params, draw_own_state, whiten_own
 from .structs import Data, Floats, Hyper, Rng, State, Work
+from .variates import relaxed_normal
 from .warps import warp_basis, warp_step
+
+_TURNS = 3
 
 
 @kernel
-def _draw_weights(rng: Rng, data: Data, state: State, work: Work, i: int) -> None:
-    """Draw loadings and coefficients from the Gram matrix of the whitened regression."""
-    k, p = state.loadings.shape[1], state.coef.shape[1]
+def _draw_weights(rng: Rng, design: Floats, state: State, work: Work, i: int) -> None:
+    """Draw loadings, and coefficients unless design is empty, from the whitened Gram matrix."""
+    k, p = state.loadings.shape[1], len(design)
     m, moments, precision, draw = k + p, work.gram[0], work.gram[1], work.vectors[0]
+    old, inverse_v = work.vectors[1], 1.0 / state.noise[i]
     for j in range(m):
-        set_scaled(precision[j, :m], 1.0 / state.noise[i], moments[j])
+        set_scaled(precision[j, : j + 1], inverse_v, moments[j])
         precision[j, j] += work.loading_prior[i, j] if j < k else work.coef_prior[i, j - k]
-        draw[j] = moments[m, j] / state.noise[i]
-    draw_gaussian(rng, precision, draw, m)
+        draw[j], old[j] = (
+            moments[m, j] * inverse_v,
+            state.loadings[i, j] if j < k else state.coef[i, j - k],
+        )
+    cholesky(precision, m)
+    solve_lower(precision, draw, m)
+    for j in range(m):
+        z = -draw[j]
+        for c in range(j, m if j < k else 0):
+            z += precision[c, j] * old[c]
+        draw[j] += relaxed_normal(rng, z) if j < k else rng.standard_normal()
+    solve_upper(precision, draw, m)
     set_scaled(state.loadings[i], 1.0, draw)
-    set_scaled(state.coef[i], 1.0, draw[k:])
-    fill(work.regression[i], 0.0)
-    add_rows(work.regression[i], 1.0, state.coef[i], data.design[data.design_of[i]])
+    if p:
+        set_scaled(state.coef[i], 1.0, draw[k:])
+        fill(work.regression[i], 0.0)
+        add_rows(work.regression[i], 1.0, state.coef[i], design)
 
 
 @kernel
@@ -46,7 +72,11 @@ def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) 
     m, columns, scale = len(state.factors) + state.coef.shape[1], work.columns, work.rows[2]
     shared = -1  # the design whose unweighted Gram matrix is at hand
     for i in range(n):
-        x, count, design = state.latents[i], dot(data.observed[i], data.observed[i]), data.design_of[i]
+        x, count, design = (
+            state.latents[i],
+            dot(data.observed[i], data.observed[i]),
+            data.design_of[i],
+        )
         plain = count == length and not data.volatile
         if plain and shared == design:
             for j in range(m):
@@ -57,30 +87,36 @@ def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) 
             _set_columns(columns, scale, state.factors, data.design[design], x)
             gram(work.gram[0], columns, m + 1)
         shared = design if plain else -1
-        _draw_weights(rng, data, state, work, i)
+        _draw_weights(rng, data.design[design], state, work, i)
         set_residual(work.rows[1], x, work.regression[i], state.loadings[i], state.factors)
         draw_noise(rng, hyper, state, work, i, count)
 
 
 @kernel
-def draw_loadings_and_own(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) -> None:
-    """Update every series of a model with own states."""
-    m, columns = len(state.factors) + state.coef.shape[1], work.columns
+def draw_loadings_and_own(
+    rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, sweep: int
+) -> None:
+    """Update every series of a model with own states; coefficients take turns, being dear."""
+    columns = work.columns
     residual, ones = work.rows[1], work.rows[2]
     fill(ones, 1.0)
     for i in range(len(state.noise)):
         x, params, count = state.latents[i], state.own_params[i], dot(data.observed[i], ones)
         set_residual(residual, x, work.regression[i], state.loadings[i], state.factors)
         draw_own_params(rng, hyper, state, work, i, residual, count)
-        if data.moves and data.n_groups[i] > 0:
+        if data.moves and data.n_groups[i] > 0 and (sweep + i) % 2 == 0:
             knots = warp_basis(rng, data, x, work, i)
             set_scaled(columns[knots], 1.0, residual)
             whiten_own(columns, knots + 1, params, work.rows, work.vectors)
             gram(work.gram[0], columns, knots + 1)
             warp_step(rng, data, x, work, i, knots, 1.0 / state.noise[i])
-        _set_columns(columns, ones, state.factors, data.design[data.design_of[i]], x)
+        due = (sweep + i) % _TURNS == 0
+        design = data.design[data.design_of[i], : state.coef.shape[1] * due]
+        m = len(state.factors) + len(design)
+        _set_columns(columns, ones, state.factors, design, x)
+        add_scaled(columns[m], due - 1.0, work.regression[i])
         whiten_own(columns, m + 1, params, work.rows, work.vectors)
         gram(work.gram[0], columns, m + 1)
-        _draw_weights(rng, data, state, work, i)
+        _draw_weights(rng, design, state, work, i)
         set_residual(residual, x, work.regression[i], state.loadings[i], state.factors)
         draw_own_state(rng, state, work, i, residual)

@@ -37,7 +37,16 @@ def stationary_own(
 
 
 @hot_kernel
-def _kalman(params: Floats, residual: Floats, precision: Floats, rows: Floats) -> tuple[float, float]:
+def shock_variances(out: Floats, calm: Floats, common_calm: Floats, jumps: Floats) -> None:
+    """Set out to the multipliers of the shock variances."""
+    for t in range(len(out)):
+        out[t] = 1.0 / (calm[t] * common_calm[t] * jumps[t])
+
+
+@hot_kernel
+def _kalman(
+    params: Floats, residual: Floats, precision: Floats, rows: Floats
+) -> tuple[float, float]:
     """Return the log determinant, up to a constant, and the sum of squares, at v = 1."""
     phi, psi, level_var, slope_var = unpack(params)
     shock = rows[_SHOCK]
@@ -75,8 +84,7 @@ def draw_own_params(
     """Update series i's own parameters by random walks, then draw its noise variance."""
     params, rows, precision = state.own_params[i], work.rows, work.precision[i]
     trial, n = work.vectors[0], len(state.noise)
-    for t in range(len(residual)):
-        rows[_SHOCK, t] = 1.0 / (work.calm[i, t] * work.calm[n, t])
+    shock_variances(rows[_SHOCK], work.calm[i], work.calm[n], state.jumps[i])
     shape = hyper.noise_shape + 0.5 * count
     current, kept_squares, moved = -math.inf, 0.0, True
     first = pick(rng, len(params))

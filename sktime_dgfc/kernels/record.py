@@ -10,7 +10,9 @@ from .structs import Data, Draws, Ends, Floats, Ints, Keep, Singles, State, Work
 
 
 @hot_kernel
-def _edge_latents(out: Singles, x: Floats, order: Ints, edges: Ints, groups: Ints, tops: Ints) -> None:
+def _edge_latents(
+    out: Singles, x: Floats, order: Ints, edges: Ints, groups: Ints, tops: Ints
+) -> None:
     """Set out to the largest (top) or smallest latent of each listed tie group."""
     last, smallest, largest = -1, 0.0, 0.0
     for j in range(len(out)):
@@ -23,7 +25,16 @@ def _edge_latents(out: Singles, x: Floats, order: Ints, edges: Ints, groups: Int
 
 
 @kernel
-def record(data: Data, state: State, work: Work, keep: Keep, draws: Draws, ends: Ends, gaps: Singles, m: int) -> None:
+def record(
+    data: Data,
+    state: State,
+    work: Work,
+    keep: Keep,
+    draws: Draws,
+    ends: Ends,
+    gaps: Singles,
+    m: int,
+) -> None:
     """Write the state into place m."""
     (n, k), last = state.loadings.shape, state.latents.shape[1] - 1
     copy_matrix(draws.transition[m], state.transition, k)
@@ -47,7 +58,16 @@ def record(data: Data, state: State, work: Work, keep: Keep, draws: Draws, ends:
             set_scaled(draws.own_params[m, i], 1.0, state.own_params[i])
         ends.own[m, i, 0], ends.own[m, i, 1] = state.own[i, 0, last], state.own[i, 1, last]
         first, stop = keep.knot_start[i], keep.knot_start[i + 1]
-        _edge_latents(draws.knots[m, first:stop], state.latents[i], data.order[i], data.edges[i], keep.knot_group[first:], keep.knot_top[first:])
+        _edge_latents(
+            draws.knots[m, first:stop],
+            state.latents[i],
+            data.order[i],
+            data.edges[i],
+            keep.knot_group[first:],
+            keep.knot_top[first:],
+        )
     if m % keep.gap_stride == 0:
         for j in range(len(keep.gap_cells)):
-            gaps[m // keep.gap_stride, j] = state.latents[keep.gap_cells[j, 0], keep.gap_cells[j, 1]]
+            gaps[m // keep.gap_stride, j] = state.latents[
+                keep.gap_cells[j, 0], keep.gap_cells[j, 1]
+            ]

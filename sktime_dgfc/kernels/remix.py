@@ -48,7 +48,13 @@ def _undo_b(a: Floats, b: Floats, j: int) -> None:
 def remix_factors(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
     """Redraw a few columns of the basis. ``draw_dynamics`` must follow, to refresh its blocks."""
     n, k = state.loadings.shape
-    inverse, centred, left, prior, root = work.squares[0], work.squares[1], work.squares[2], work.squares[3], work.squares[4]
+    inverse, centred, left, prior, root = (
+        work.squares[0],
+        work.squares[1],
+        work.squares[2],
+        work.squares[3],
+        work.squares[4],
+    )
     b, sigma = work.vectors[0], state.innovation
     invert(inverse, sigma, left)
     transpose(centred, state.transition)
@@ -65,7 +71,9 @@ def remix_factors(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
             row = last if r == j else j if r == last else r
             set_scaled(root[r], 1.0, prior[row])
             for i in range(n):
-                add_scaled(root[r], work.loading_prior[i, j] * state.loadings[i, row], state.loadings[i])
+                add_scaled(
+                    root[r], work.loading_prior[i, j] * state.loadings[i, row], state.loadings[i]
+                )
             root[r, j], root[r, last] = root[r, last], root[r, j]
             b[r] = rng.standard_normal()
         cholesky(root, k)

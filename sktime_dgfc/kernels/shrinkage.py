@@ -13,7 +13,12 @@ _SMALLEST = 1e-12  # floor on a variance multiplier, against underflow
 def draw_loading_shrinkage(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
     """Draw phi, then each delta in turn; loading [i, j] has precision phi[i, j] tau[j]."""
     n, k = state.loadings.shape
-    local, steps, squares, df = state.loading_local, state.loading_steps, work.vectors[0], hyper.loading_df
+    local, steps, squares, df = (
+        state.loading_local,
+        state.loading_steps,
+        work.vectors[0],
+        hyper.loading_df,
+    )
     tau = 1.0
     for j in range(k):
         tau *= steps[j]
@@ -36,7 +41,9 @@ def draw_loading_shrinkage(rng: Rng, hyper: Hyper, state: State, work: Work) -> 
 
 
 @kernel
-def _half_cauchy_step(rng: Rng, variance: float, scale: float, count: float, squares: float) -> float:
+def _half_cauchy_step(
+    rng: Rng, variance: float, scale: float, count: float, squares: float
+) -> float:
     """Redraw a variance whose root is half-Cauchy(scale) (Makalic and Schmidt, 2016)."""
     rate = gamma(rng, 1.0, 1.0 / (scale * scale) + 1.0 / variance)
     return max(1.0 / gamma(rng, 0.5 * (count + 1.0), rate + 0.5 * squares), _SMALLEST)
@@ -47,7 +54,12 @@ def draw_coef_shrinkage(rng: Rng, data: Data, hyper: Hyper, state: State, work: 
     """Draw each group's variance multiplier for each series, then the one that series share."""
     n, p = state.coef.shape
     local, shared, n_groups = state.coef_local, state.coef_global, len(state.coef_global)
-    count, squares, all_count, all_squares = work.vectors[0], work.vectors[1], work.vectors[2], work.vectors[3]
+    count, squares, all_count, all_squares = (
+        work.vectors[0],
+        work.vectors[1],
+        work.vectors[2],
+        work.vectors[3],
+    )
     fill(all_count, 0.0)
     fill(all_squares, 0.0)
     for i in range(n):
@@ -63,7 +75,9 @@ def draw_coef_shrinkage(rng: Rng, data: Data, hyper: Hyper, state: State, work: 
             all_count[g] += count[g]
             all_squares[g] += squares[g] / local[i, g]
     for g in range(n_groups):
-        shared[g] = _half_cauchy_step(rng, shared[g], hyper.coef_scale, all_count[g], all_squares[g])
+        shared[g] = _half_cauchy_step(
+            rng, shared[g], hyper.coef_scale, all_count[g], all_squares[g]
+        )
     for i in range(n):
         for j in range(p):
             g = data.coef_group[i, j]

@@ -76,6 +76,7 @@ class State(NamedTuple):
     log_vol: Floats  # (n + 1, T) log variance multipliers: each series', then the common one
     vol_sd: Floats  # (n + 1,) their innovation scales
     tails: Floats  # (n, T) Student-t precision multipliers of the noise
+    jumps: Floats  # (n, T) and of the own state's shocks
 
 
 class Work(NamedTuple):
@@ -100,7 +101,7 @@ class Work(NamedTuple):
     columns: Floats  # (m, T)
     gram: Floats  # (2, m, m)
     vectors: Floats  # (6, m)
-    squares: Floats  # (7, k, k)
+    squares: Floats  # (8, k, k)
     wide: Floats  # (5, k, K)
     rows: Floats  # (8, T)
     by_series: Floats  # (2, n)
@@ -119,7 +120,9 @@ class Draws(NamedTuple):
     coef: Floats  # (M, n, p)
     own_params: Floats  # (M, n, 4), or (M, 0, 4) without own states
     vol_sd: Floats  # (M, n + 1), or (M, 0) with constant volatility
-    vol_mean: Floats  # like vol_sd: variance multipliers averaged over time, the common one included
+    vol_mean: (
+        Floats  # like vol_sd: variance multipliers averaged over time, the common one included
+    )
     knots: Singles  # (M, knots of all series) latents at chosen ranks: the margins
 
 

@@ -14,7 +14,6 @@ from .own import draw_own_centre
 from .record import record
 from .remix import remix_factors
 from .scale import scale_series
-from .shift import shift_jointly
 from .shrinkage import draw_coef_shrinkage, draw_loading_shrinkage
 from .structs import Data, Draws, Ends, Hyper, Keep, Rng, Singles, State, Work
 from .var_copula import draw_var_latents
@@ -26,50 +25,97 @@ Output = tuple[Keep, Draws, Ends, Singles]
 
 
 @entry
-def factor_sweeps(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, out: Output, start: int, stop: int, thin: int) -> None:
+def factor_sweeps(
+    rng: Rng,
+    data: Data,
+    hyper: Hyper,
+    state: State,
+    work: Work,
+    out: Output,
+    start: int,
+    stop: int,
+    thin: int,
+) -> None:
     """Run Algorithm 3 with the group moves and the optional terms."""
-    data, hyper, state, work = by_reference(data), by_reference(hyper), by_reference(state), by_reference(work)
+    data, hyper, state, work = (
+        by_reference(data),
+        by_reference(hyper),
+        by_reference(state),
+        by_reference(work),
+    )
     for s in range(start, stop):
         draw_loading_shrinkage(rng, hyper, state, work)
         draw_coef_shrinkage(rng, data, hyper, state, work)
         if data.moves:
             scale_series(rng, data, hyper, state, work)
             remix_factors(rng, hyper, state, work)
-        draw_dynamics(rng, hyper, state, work)
+        draw_dynamics(rng, data, hyper, state, work, data.moves)  # with the joint shift
 
         given_sum = data.own and s % 2 == 1
         prepare_factors(state, work, given_sum)
         i = pick(rng, len(state.noise))
-        if data.moves and data.n_groups[i] and not data.own and s % 3 == 0:
+        warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 4 == 0
+        if warp:
             warp_without_factors(rng, data, state, work, i)
-        draw_factors(rng, state, work, given_sum)
-        if data.moves:
-            shift_jointly(rng, data, state, work)
+        draw_factors(rng, state, work, given_sum, 0.0 if warp or data.own else -0.6)
 
         if data.own:
-            draw_loadings_and_own(rng, data, hyper, state, work)
+            draw_loadings_and_own(rng, data, hyper, state, work, s)
             draw_own_centre(rng, hyper, state)
         else:
             draw_loadings(rng, data, hyper, state, work)
-        if data.volatile:
+        if data.volatile and s % 2 == 1:
             draw_volatility(rng, data, hyper, state, work)
         draw_latents(rng, data, state, work)
 
         if s >= 0 and (s + 1) % thin == 0:
-            record(data, state, work, by_reference(out[0]), by_reference(out[1]), by_reference(out[2]), out[3], s // thin)
+            record(
+                data,
+                state,
+                work,
+                by_reference(out[0]),
+                by_reference(out[1]),
+                by_reference(out[2]),
+                out[3],
+                s // thin,
+            )
 
 
 @entry
-def var_sweeps(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, out: Output, start: int, stop: int, thin: int) -> None:
+def var_sweeps(
+    rng: Rng,
+    data: Data,
+    hyper: Hyper,
+    state: State,
+    work: Work,
+    out: Output,
+    start: int,
+    stop: int,
+    thin: int,
+) -> None:
     """Run the VAR copula: no loadings, no noise and no own states."""
-    data, hyper, state, work = by_reference(data), by_reference(hyper), by_reference(state), by_reference(work)
+    data, hyper, state, work = (
+        by_reference(data),
+        by_reference(hyper),
+        by_reference(state),
+        by_reference(work),
+    )
     for s in range(start, stop):
         draw_coef_shrinkage(rng, data, hyper, state, work)
-        draw_dynamics(rng, hyper, state, work)
+        draw_dynamics(rng, data, hyper, state, work, False)
         draw_var_latents(rng, data, state, work)
         if data.volatile:
             fill(work.rows[4], 0.0)
             fill(work.rows[5], 0.0)
             draw_common_volatility(rng, hyper, state, work)
         if s >= 0 and (s + 1) % thin == 0:
-            record(data, state, work, by_reference(out[0]), by_reference(out[1]), by_reference(out[2]), out[3], s // thin)
+            record(
+                data,
+                state,
+                work,
+                by_reference(out[0]),
+                by_reference(out[1]),
+                by_reference(out[2]),
+                out[3],
+                s // thin,
+            )

@@ -33,7 +33,9 @@ def shift_series(rng: Rng, x: Floats, mean: Floats, precision: Floats) -> None:
 
 
 @hot_kernel
-def _side(x: Floats, mean: Floats, precision: Floats, knot: float, slope: float) -> tuple[float, float]:
+def _side(
+    x: Floats, mean: Floats, precision: Floats, knot: float, slope: float
+) -> tuple[float, float]:
     """Return the pull and curve of latents that move by d (1 + slope (x - knot))."""
     pull = curve = 0.0
     for r in range(len(x)):
@@ -50,7 +52,9 @@ def _stretch(x: Floats, knot: float, slope: float, d: float) -> None:
 
 
 @kernel
-def _tent(rng: Rng, x: Floats, mean: Floats, precision: Floats, a: int, m: int, b: int, end: int) -> None:
+def _tent(
+    rng: Rng, x: Floats, mean: Floats, precision: Floats, a: int, m: int, b: int, end: int
+) -> None:
     """Move the knot in place m; a = -1 and b = end are open ends."""
     knot = x[m]
     if (a >= 0 and knot - x[a] < _NARROWEST) or (b < end and x[b] - knot < _NARROWEST):

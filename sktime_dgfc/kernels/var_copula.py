@@ -53,7 +53,9 @@ def _whitened_gram(work: Work, m: int) -> None:
 @kernel
 def _draw_cell(rng: Rng, x: Floats, rows: Floats, t: int, lower: float, upper: float) -> None:
     score, precision = rows[0], rows[1, t]
-    new = truncated_normal(rng, x[t] - score[t] / precision, 1.0 / math.sqrt(precision), lower, upper)
+    new = truncated_normal(
+        rng, x[t] - score[t] / precision, 1.0 / math.sqrt(precision), lower, upper
+    )
     step, x[t] = new - x[t], new
     score[t] += precision * step
     if t:

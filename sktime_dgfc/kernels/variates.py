@@ -7,6 +7,8 @@ import numpy as np
 from .jit import hot_kernel, kernel
 from .structs import Floats, Rng
 
+_RELAX = -0.85
+_FRESH = 0.05  # share of exact gamma draws, which bring back a value from far out
 _TRIES = 1000  # each try succeeds with probability over a third, unless an argument is NaN
 
 
@@ -38,6 +40,35 @@ def pick(rng: Rng, count: int) -> int:
 def gamma(rng: Rng, shape: float, rate: float) -> float:
     """Draw from Gamma(shape, rate)."""
     return rng.standard_gamma(shape) / rate
+
+
+@kernel
+def relaxed_normal(rng: Rng, z: float) -> float:
+    """Return a standard normal that tends to lie opposite z (Adler, 1981).
+
+    Parameters and factors pin each other, so they move together in a random walk. Stepping to
+    the far side of a parameter's conditional makes that walk nearly twice as fast.
+    """
+    return _RELAX * z + math.sqrt(1.0 - _RELAX**2) * rng.standard_normal()
+
+
+@kernel
+def relaxed_gamma(rng: Rng, value: float, shape: float) -> float:
+    """Step a Gamma(shape, 1) value likewise: its cube root is all but normal, and is corrected."""
+    if shape < 4.0 or rng.random() < _FRESH:
+        return gamma(rng, shape, 1.0)
+    centre = shape ** (1.0 / 3.0) * (1.0 - 1.0 / (9.0 * shape))
+    sd = shape ** (1.0 / 3.0) / (3.0 * math.sqrt(shape))
+    root = value ** (1.0 / 3.0)
+    z = (root - centre) / sd
+    new_z = relaxed_normal(rng, z)
+    new = centre + sd * new_z
+    if new <= 0.0:
+        return value
+    log_ratio = (
+        (3.0 * shape - 1.0) * math.log(new / root) - new**3 + value + 0.5 * (new_z**2 - z * z)
+    )
+    return new**3 if accept(rng, log_ratio) else value
 
 
 @hot_kernel

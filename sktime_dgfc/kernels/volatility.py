@@ -6,23 +6,33 @@ current h, sum to load[t], then adding d[t] to h[t] changes the log likelihood b
     -(count[t] d[t] + load[t] (exp(-d[t]) - 1)) / 2.
 
 Tent-shaped random walks at several widths move h; one more rescales h with its innovation scale.
+A series' noise and own shocks also get gamma weights, which make them Student-t: the first
+absorbs an outlier and the second a jump in level.
 """
 
 import math
 
 from .jit import hot_kernel, kernel
-from .linalg import add_rows, add_scaled, fill, set_product
-from .noise import draw_tails, set_residual
+from .linalg import add_rows, add_scaled, fill, set_product, set_scaled
+from .noise import set_residual
 from .own import stationary_own, unpack
 from .structs import Data, Floats, Hyper, Rng, State, Work
-from .variates import accept, pick
+from .variates import accept, gamma, pick
 
 _WIDEST = 100
 
 
 @kernel
 def _bump(
-    rng: Rng, h: Floats, calm: Floats, load: Floats, count: Floats, peak: int, width: int, rho: float, sd: float
+    rng: Rng,
+    h: Floats,
+    calm: Floats,
+    load: Floats,
+    count: Floats,
+    peak: int,
+    width: int,
+    rho: float,
+    sd: float,
 ) -> None:
     """Propose adding a tent of the given half-width around the peak."""
     start, stop = max(peak - width + 1, 0), min(peak + width, len(h))
@@ -57,7 +67,14 @@ def _bump(
 
 @kernel
 def _update_path(
-    rng: Rng, hyper: Hyper, h: Floats, calm: Floats, load: Floats, count: Floats, trial: Floats, sd: float
+    rng: Rng,
+    hyper: Hyper,
+    h: Floats,
+    calm: Floats,
+    load: Floats,
+    count: Floats,
+    trial: Floats,
+    sd: float,
 ) -> float:
     """Move one log variance, keeping calm and load current; return its new innovation scale."""
     length = len(h)
@@ -82,15 +99,35 @@ def _update_path(
 
 
 @hot_kernel
-def _add_own_shocks(load: Floats, own: Floats, params: Floats) -> None:
-    """Add the squares of the own state's shocks, standardised at v = 1."""
+def _own_squares(out: Floats, own: Floats, params: Floats) -> None:
+    """Set out to the sum of squares of the own state's two shocks, standardised at v = 1."""
     phi, psi, level_var, slope_var = unpack(params)
     aa, ab, bb = stationary_own(phi, psi, level_var, slope_var)
     level, slope = own[0], own[1]
-    load[0] += slope[0] ** 2 / bb + (level[0] - slope[0] * ab / bb) ** 2 / (aa - ab * ab / bb)
-    for t in range(len(load) - 1):
-        load[t + 1] += (level[t + 1] - phi * level[t] - slope[t]) ** 2 / level_var
-        load[t + 1] += (slope[t + 1] - psi * slope[t]) ** 2 / slope_var
+    out[0] = slope[0] ** 2 / bb + (level[0] - slope[0] * ab / bb) ** 2 / (aa - ab * ab / bb)
+    for t in range(len(out) - 1):
+        level_shock, slope_shock = (
+            level[t + 1] - phi * level[t] - slope[t],
+            slope[t + 1] - psi * slope[t],
+        )
+        out[t + 1] = level_shock**2 / level_var + slope_shock**2 / slope_var
+
+
+@hot_kernel
+def _draw_weights(
+    rng: Rng,
+    weights: Floats,
+    load: Floats,
+    squares: Floats,
+    scale: Floats,
+    count: Floats,
+    df: float,
+) -> None:
+    """Draw the Student-t weights of count shocks at each time, and add their load."""
+    for t in range(len(weights)):
+        square = squares[t] * scale[t]
+        weights[t] = gamma(rng, 0.5 * (df + count[t]), 0.5 * (df + square))
+        load[t] += weights[t] * square
 
 
 @kernel
@@ -112,28 +149,41 @@ def draw_common_volatility(rng: Rng, hyper: Hyper, state: State, work: Work) -> 
         for t in range(len(load)):
             load[t] += mixed[t] * shocks[j, t] * work.calm[n, t]
             count[t] += 1.0
-    state.vol_sd[n] = _update_path(rng, hyper, state.log_vol[n], work.calm[n], load, count, mixed, state.vol_sd[n])
+    state.vol_sd[n] = _update_path(
+        rng, hyper, state.log_vol[n], work.calm[n], load, count, mixed, state.vol_sd[n]
+    )
 
 
 @kernel
 def draw_volatility(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) -> None:
     """Update each series' tails and volatility, then the common volatility."""
-    n, length = state.latents.shape
-    errors, load, count, all_load, all_count = work.rows[0], work.rows[1], work.rows[2], work.rows[4], work.rows[5]
+    n, scale = len(state.noise), work.rows[3]
+    errors, load, count, all_load, all_count = (
+        work.rows[0],
+        work.rows[1],
+        work.rows[2],
+        work.rows[4],
+        work.rows[5],
+    )
     fill(all_load, 0.0)
     fill(all_count, 0.0)
     for i in range(n):
         set_residual(errors, state.latents[i], work.regression[i], state.loadings[i], state.factors)
         add_scaled(errors, -1.0, state.own[i, 0])
-        draw_tails(rng, data, hyper, state, work, i, errors)
-        for t in range(length):
-            load[t] = data.observed[i, t] * state.tails[i, t] * errors[t] ** 2
-            count[t] = data.observed[i, t] + 2.0 * data.own
+        set_product(errors, errors, errors)
+        set_product(errors, errors, data.observed[i])
+        set_product(scale, work.calm[i], work.calm[n])
+        set_scaled(scale, 1.0 / state.noise[i], scale)
+        fill(load, 0.0)
+        _draw_weights(rng, state.tails[i], load, errors, scale, data.observed[i], hyper.tail_df)
+        fill(count, 2.0 * data.own)
         if data.own:
-            _add_own_shocks(load, state.own[i], state.own_params[i])
-        for t in range(length):
-            load[t] *= work.calm[i, t] * work.calm[n, t] / state.noise[i]
-        state.vol_sd[i] = _update_path(rng, hyper, state.log_vol[i], work.calm[i], load, count, errors, state.vol_sd[i])
+            _own_squares(errors, state.own[i], state.own_params[i])
+            _draw_weights(rng, state.jumps[i], load, errors, scale, count, hyper.tail_df)
+        add_scaled(count, 1.0, data.observed[i])
+        state.vol_sd[i] = _update_path(
+            rng, hyper, state.log_vol[i], work.calm[i], load, count, errors, state.vol_sd[i]
+        )
         add_scaled(all_load, 1.0, load)
         add_scaled(all_count, 1.0, count)
     draw_common_volatility(rng, hyper, state, work)

@@ -33,7 +33,12 @@ _NARROWEST = 1e-12
 def warp_basis(rng: Rng, data: Data, x: Floats, work: Work, i: int) -> int:
     """Choose knots, set ``work.columns`` to each latent's share of their moves, count them."""
     order, edges, n_groups = data.order[i], data.edges[i], data.n_groups[i]
-    m, groups, knots, columns = min(WARP_KNOTS, n_groups), work.knot_groups, work.vectors[3], work.columns
+    m, groups, knots, columns = (
+        min(WARP_KNOTS, n_groups),
+        work.knot_groups,
+        work.vectors[3],
+        work.columns,
+    )
     for b in range(m):
         first, stop = b * n_groups // m, (b + 1) * n_groups // m
         g = groups[b] = first + int(rng.random() * (stop - first))

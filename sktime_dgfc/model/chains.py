@@ -19,7 +19,9 @@ _BATCH_WORK = 4e7  # rough operations per batch: some tens of milliseconds
 _BAR_DELAY = 2.0  # seconds before an automatic bar shows
 
 
-def allocate(state: State, data: Data, keep: Keep, n_chains: int, n_draws: int) -> tuple[Draws, Ends, Singles]:
+def allocate(
+    state: State, data: Data, keep: Keep, n_chains: int, n_draws: int
+) -> tuple[Draws, Ends, Singles]:
     """Return empty output for all chains, one after another."""
     (n, k), p, size = state.loadings.shape, state.coef.shape[1], n_chains * n_draws
     draws = Draws(
@@ -40,7 +42,13 @@ def allocate(state: State, data: Data, keep: Keep, n_chains: int, n_draws: int) 
 
 
 def run_chains(
-    spec: Spec, sampling: Sampling, data: Data, hyper: Hyper, keep: Keep, states: list[State], rngs: list[Rng]
+    spec: Spec,
+    sampling: Sampling,
+    data: Data,
+    hyper: Hyper,
+    keep: Keep,
+    states: list[State],
+    rngs: list[Rng],
 ) -> tuple[Draws, Ends, Singles]:
     """Advance the states in place, and return what they kept."""
     draws, ends, gaps = allocate(states[0], data, keep, len(states), sampling.n_draws)

@@ -1,4 +1,4 @@
-"""Regressors: an intercept and trend, Fourier seasons, and X with mild curvature.
+"""Regressors: an intercept and trend, Fourier seasons, weekdays in a month, and X with mild curvature.
 
 Each column has a prior scale and a shrinkage group, so that an absent effect costs next to
 nothing. A ``Design`` holds what was learned from the training rows, so that any later row gets
@@ -14,8 +14,10 @@ from ..kernels.structs import Floats, Ints
 _MOST_HARMONICS = 26
 _BANDS = (2, 6)  # harmonics up to each of these, and those beyond, shrink separately
 _DRIFTING = 6  # harmonics whose size may change slowly
-_DRIFT_SHAPES = 2
+_DRIFT_SHAPES = 1
 _DRIFT_SD = 0.3
+_WEEKDAY_HARMONICS = (1, 1, 2, 2)
+_WEEKDAY_SD = 0.25
 _SPLINE_KNOTS = (0.05, 0.35, 0.65, 0.95)
 _CURVE_SD = 0.3
 _MOST_CURVED = 20
@@ -29,6 +31,7 @@ class Design(NamedTuple):
     frequencies: Floats  # (s,) of the seasonal columns, in cycles per step
     phases: Floats  # (s,)
     shapes: Ints  # (s,) the half-cosine that scales each over the training rows; 0 is flat
+    first_month: int | None  # see ``Spec``
     centre: Floats  # (q,) of X
     inverse_scale: Floats  # (q,) zero for a constant column
     curved: Ints  # (c,) the columns of X with spline terms
@@ -38,7 +41,9 @@ class Design(NamedTuple):
     group: Ints  # (p,)
 
 
-def _seasonal_terms(periods: tuple[float, ...], length: int) -> list[tuple[float, float, int, float, str]]:
+def _seasonal_terms(
+    periods: tuple[float, ...], length: int
+) -> list[tuple[float, float, int, float, str]]:
     """List each seasonal column's frequency, phase, shape, prior scale and group."""
     terms, taken = [], set()
     for period in sorted(periods):
@@ -58,6 +63,20 @@ def _seasonal_terms(periods: tuple[float, ...], length: int) -> list[tuple[float
     return terms
 
 
+def _weekday_mix(first_month: int | None, t: Ints) -> Floats:
+    """Return the cosines and sines of the day of the week, summed over the days of each month.
+
+    Monthly totals depend on whether the month had four weekends or five.
+    """
+    if first_month is None:
+        return np.zeros((0, len(t)))
+    starts = (first_month + np.append(t, t[-1] + 1)).astype("datetime64[M]").astype("datetime64[D]")
+    turns = np.outer(_WEEKDAY_HARMONICS, starts.astype(np.int64) % 7) / 7 + np.array(
+        [[0], [0.25]] * 2
+    )
+    return np.diff(np.cos(2 * np.pi * turns))
+
+
 def _natural_basis(x: Floats, knots: Floats) -> Floats:
     """Return [1, x] and two cubic terms that are linear beyond the outer knots."""
     cubes = np.maximum(x[:, None] - knots, 0.0) ** 3
@@ -74,11 +93,15 @@ def _curves(z: Floats) -> tuple[Ints, Floats, Floats]:
             triangle = np.linalg.qr(_natural_basis(x, at), mode="r")
             curved.append(j)
             knots.append(at)
-            mixing.append(np.linalg.inv(triangle)[:, 2:] * np.sign(np.diag(triangle)[2:]) * len(x) ** 0.5)
+            mixing.append(
+                np.linalg.inv(triangle)[:, 2:] * np.sign(np.diag(triangle)[2:]) * len(x) ** 0.5
+            )
     return np.array(curved, np.int64), np.reshape(knots, (-1, 4)), np.reshape(mixing, (-1, 4, 2))
 
 
-def learn_design(exog: Floats, periods: tuple[float, ...], intercept: bool) -> Design:
+def learn_design(
+    exog: Floats, periods: tuple[float, ...], first_month: int | None, intercept: bool
+) -> Design:
     """Choose the columns for training regressors of shape (T, q)."""
     length = len(exog)
     size = np.abs(exog).max(axis=0, initial=np.finfo(float).tiny)
@@ -87,6 +110,9 @@ def learn_design(exog: Floats, periods: tuple[float, ...], intercept: bool) -> D
     curved, knots, mixing = _curves((exog - centre) * inverse_scale)
     season = _seasonal_terms(periods, length)
     columns = [(1.0, "trend")] * (2 * intercept) + [term[3:] for term in season]
+    columns += [
+        (_WEEKDAY_SD / j, "weekdays") for j in _WEEKDAY_HARMONICS if first_month is not None
+    ]
     columns += [(float(scale > 0), f"x {j}") for j, scale in enumerate(inverse_scale)]
     columns += [(_CURVE_SD, f"curve {j}") for j in curved for _ in range(2)]
     groups = list(dict.fromkeys(name for _, name in columns))
@@ -96,6 +122,7 @@ def learn_design(exog: Floats, periods: tuple[float, ...], intercept: bool) -> D
         frequencies=np.array([term[0] for term in season], float),
         phases=np.array([term[1] for term in season], float),
         shapes=np.array([term[2] for term in season], np.int64),
+        first_month=first_month,
         centre=centre,
         inverse_scale=inverse_scale,
         curved=curved,
@@ -120,6 +147,7 @@ def regressors(design: Design, exog: Floats, start: int) -> Floats:
         [
             np.array([np.ones(len(t)), t - (design.length - 1) / 2])[: design.n_fixed],
             waves * np.cos(np.pi * np.outer(design.shapes, age)),
+            _weekday_mix(design.first_month, t),
             z.T,
             *((_natural_basis(z[:, j], knots) @ mixing).T for j, knots, mixing in bends),
         ]

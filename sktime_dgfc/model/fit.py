@@ -57,10 +57,16 @@ def _can_resume(old: Fit, spec: Spec, encoding: Encoding, values: Floats) -> boo
 def _revised_share(before: Floats, after: Floats) -> float:
     """Return the largest share, over the series, of cells that moved by half a typical step."""
     step = np.ma.masked_invalid(np.abs(np.diff(before, axis=0))).mean(axis=0).filled(0.0)
-    return float(((np.abs(after - before) > 0.5 * step) | (np.isnan(after) != np.isnan(before))).mean(axis=0).max())
+    return float(
+        ((np.abs(after - before) > 0.5 * step) | (np.isnan(after) != np.isnan(before)))
+        .mean(axis=0)
+        .max()
+    )
 
 
-def fit_model(spec: Spec, sampling: Sampling, values: Floats, exog: Floats, seed: int, old: Fit | None = None) -> Fit:
+def fit_model(
+    spec: Spec, sampling: Sampling, values: Floats, exog: Floats, seed: int, old: Fit | None = None
+) -> Fit:
     """Sample the posterior, resuming the chains of old if they suit.
 
     Resumed chains need a tenth of the warm-up, and keep half as many draws.
@@ -71,12 +77,34 @@ def fit_model(spec: Spec, sampling: Sampling, values: Floats, exog: Floats, seed
     working = encoding.working(values)
     data = sampler_data(spec, encoding, working, exog, sampling.moves)
     rngs = generator(seed, "chain", len(values)).spawn(sampling.n_chains)
-    if old is not None and len(old.states) == len(rngs) and _can_resume(old, spec, encoding, values):
+    if (
+        old is not None
+        and len(old.states) == len(rngs)
+        and _can_resume(old, spec, encoding, values)
+    ):
         before = old.encoding.working(old.values[: old.states[0].latents.shape[1]])
-        states = [warm_start(rng, spec, data, state, working, before) for rng, state in zip(rngs, old.states, strict=True)]
-        sampling = sampling._replace(n_warmup=-(-sampling.n_warmup // 10), n_draws=-(-sampling.n_draws // 2))
+        states = [
+            warm_start(rng, spec, data, state, working, before)
+            for rng, state in zip(rngs, old.states, strict=True)
+        ]
+        sampling = sampling._replace(
+            n_warmup=-(-sampling.n_warmup // 10), n_draws=-(-sampling.n_draws // 2)
+        )
     else:
         states = [cold_start(rng, spec, data, hyper) for rng in rngs]
     keep = plan_keep(encoding, data, sampling.n_chains * sampling.n_draws)
     draws, ends, gaps = run_chains(spec, sampling, data, hyper, keep, states, rngs)
-    return Fit(spec, encoding, values, exog, draws, ends, None, keep.gap_cells, keep.gap_stride, gaps, tuple(states), seed)
+    return Fit(
+        spec,
+        encoding,
+        values,
+        exog,
+        draws,
+        ends,
+        None,
+        keep.gap_cells,
+        keep.gap_stride,
+        gaps,
+        tuple(states),
+        seed,
+    )

@@ -13,13 +13,15 @@ def _working_draws(fit: Fit, i: int, source: Ints, first: int = 0) -> tuple[Ints
     cells = np.flatnonzero((fit.gap_cells[:, 0] == i) & (fit.gap_cells[:, 1] >= first))
     latents = fit.gaps[:, :, cells][chain, kept].astype(float)
     owner = chain * per_chain + kept * fit.gap_stride
-    return fit.gap_cells[cells, 1], fit.encoding.margins[i].to_values(latents, owner, fit.draws.knots)
+    return fit.gap_cells[cells, 1], fit.encoding.margins[i].to_values(
+        latents, owner, fit.draws.knots
+    )
 
 
 def last_levels(fit: Fit, i: int, source: Ints) -> Floats:
     """Return each path's level of differenced series i at the last row, on its forward scale."""
     scale, last = fit.encoding.scales[i], int(np.flatnonzero(~np.isnan(fit.values[:, i]))[-1])
-    level = np.full(len(source), scale.forward(fit.values[last, i]))
+    level = np.full(len(source), scale.levels(fit.values[:, i])[last])
     if last + 1 < len(fit.values):
         return scale.accumulate(level, _working_draws(fit, i, source, last + 1)[1])[:, -1]
     return level
@@ -36,12 +38,14 @@ def missing_draws(fit: Fit, i: int, source: Ints) -> Floats:
     scale = fit.encoding.scales[i]
     if not scale.difference:
         return draws
-    known, parts = scale.forward(fit.values[:, i]), [np.zeros((len(source), 0))]
+    known, parts = scale.levels(fit.values[:, i]), [np.zeros((len(source), 0))]
     edges = np.flatnonzero(np.diff(np.isnan(known), prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
         steps = draws[:, np.searchsorted(times, start) : np.searchsorted(times, stop, "right")]
         if start == 0:
-            parts.append(scale.accumulate(np.full(len(source), known[stop]), -steps[:, :0:-1])[:, ::-1])
+            parts.append(
+                scale.accumulate(np.full(len(source), known[stop]), -steps[:, :0:-1])[:, ::-1]
+            )
             continue
         if stop < len(known):
             steps = bridge(steps, known[stop] - known[start - 1])[:, :-1]

@@ -8,18 +8,18 @@ from scipy.special import gammaincinv, ndtr, ndtri
 
 from ..kernels.structs import Floats, Ints
 from .design import regressors
-from .diagnostics import quick_r_hat
 from .fit import Fit
 
 PERCENTILES = (0.1, 0.5, 0.9)
 _MIXTURE = 48  # components that stand in for the season, the regressors and the volatility
-_MOST_CHECKED = 16  # series whose correlations the check after each fit covers
 
 
 def _volatility(fit: Fit, series: Ints) -> tuple[Floats, Floats]:
     """Return the average multipliers of the factors' variance and of each series' own."""
     mean = fit.draws.vol_mean
-    return (mean[:, -1:], mean[:, series]) if fit.spec.volatile else (np.ones((1, 1)), np.ones((1, 1)))
+    return (
+        (mean[:, -1:], mean[:, series]) if fit.spec.volatile else (np.ones((1, 1)), np.ones((1, 1)))
+    )
 
 
 def own_covariance(params: Floats) -> Floats:
@@ -36,8 +36,14 @@ def _own_autocovariance(fit: Fit, series: Ints, lag: int) -> Floats:
         return np.zeros((1, 1))
     params = fit.draws.own_params[:, series]
     step = np.zeros((*params.shape[:2], 2, 2))
-    step[..., 0, 0], step[..., 0, 1], step[..., 1, 1] = np.tanh(params[..., 0]), 1.0, np.tanh(params[..., 1])
-    return (np.linalg.matrix_power(step, lag)[..., 0, :] * own_covariance(params)[..., :2]).sum(axis=-1)
+    step[..., 0, 0], step[..., 0, 1], step[..., 1, 1] = (
+        np.tanh(params[..., 0]),
+        1.0,
+        np.tanh(params[..., 1]),
+    )
+    return (np.linalg.matrix_power(step, lag)[..., 0, :] * own_covariance(params)[..., :2]).sum(
+        axis=-1
+    )
 
 
 def _variance_parts(fit: Fit, series: Ints) -> tuple[Floats, Floats, Floats]:
@@ -54,7 +60,11 @@ def correlation(fit: Fit, lag: int, rows: Ints, columns: Ints) -> Floats:
     both = np.union1d(rows, columns)
     shared, level, noise = _variance_parts(fit, both)
     variance = shared + level + noise * (df / (df - 2) if fit.spec.volatile else 1.0)
-    moved = np.linalg.matrix_power(draws.transition, lag) @ draws.stationary if lag else draws.stationary
+    moved = (
+        np.linalg.matrix_power(draws.transition, lag) @ draws.stationary
+        if lag
+        else draws.stationary
+    )
     at_row, at_column = np.searchsorted(both, rows), np.searchsorted(both, columns)
     scaled = draws.loadings[:, both] * np.sqrt(_volatility(fit, both)[0] / variance)[:, :, None]
     out = scaled[:, at_row] @ moved @ np.ascontiguousarray(scaled[:, at_column].transpose(0, 2, 1))
@@ -69,7 +79,9 @@ def correlation(fit: Fit, lag: int, rows: Ints, columns: Ints) -> Floats:
 def var_parameters(fit: Fit) -> tuple[Floats, Floats]:
     """Return G-tilde and Sigma-tilde: the VAR copula's parameters at unit variance."""
     sd = np.sqrt(np.diagonal(fit.draws.stationary, axis1=1, axis2=2))
-    return fit.draws.transition * sd[:, None] / sd[:, :, None], fit.draws.innovation / (sd[:, None] * sd[:, :, None])
+    return fit.draws.transition * sd[:, None] / sd[:, :, None], fit.draws.innovation / (
+        sd[:, None] * sd[:, :, None]
+    )
 
 
 def _latent_mixture(fit: Fit, i: int, parts: Floats) -> tuple[Floats, Floats]:
@@ -84,14 +96,22 @@ def _latent_mixture(fit: Fit, i: int, parts: Floats) -> tuple[Floats, Floats]:
         rows = regressors(fit.encoding.design, fit.exog[:length], 0)[fit.encoding.design_of()[i]]
         times = (np.arange(1, _MIXTURE + 1) * (5**0.5 - 1) / 2 % 1 * length).astype(int)
         mean = np.einsum("mp,pt->mt", fit.draws.coef[:, i], rows[:, times])
-        mean += np.einsum("mp,p->m", fit.draws.coef[:, i], rows.mean(axis=1))[:, None] - mean.mean(axis=1, keepdims=True)
+        mean += np.einsum("mp,p->m", fit.draws.coef[:, i], rows.mean(axis=1))[:, None] - mean.mean(
+            axis=1, keepdims=True
+        )
     if fit.spec.volatile:
         prior = fit.spec.prior
-        sd = fit.draws.vol_sd[:, [-1, i]].T[:, :, None] / np.sqrt(1 - prior.volatility_persistence**2)
+        sd = fit.draws.vol_sd[:, [-1, i]].T[:, :, None] / np.sqrt(
+            1 - prior.volatility_persistence**2
+        )
         common, own = np.exp(sd * ndtri(u[:2, None]))
         own = own * common / (own * common).mean(axis=1, keepdims=True)
         tails = gammaincinv(prior.tail_df / 2, u[2]) / (prior.tail_df / 2)
-        shared, level, noise = shared * common / common.mean(axis=1, keepdims=True), level * own, noise * own / tails
+        shared, level, noise = (
+            shared * common / common.mean(axis=1, keepdims=True),
+            level * own,
+            noise * own / tails,
+        )
     return mean, np.sqrt(shared + level + noise)
 
 
@@ -99,25 +119,20 @@ def margin_cdf(fit: Fit, i: int, values: Floats) -> Floats:
     """Return the stationary CDF (draw, value) of series i's working values."""
     mean, sd = _latent_mixture(fit, i, np.array(_variance_parts(fit, np.array([i])))[:, :, 0])
     thresholds = fit.encoding.margins[i].threshold(values, fit.draws.knots)
-    return np.array([ndtr((x[:, None] - mean) / sd).mean(axis=1) for x in thresholds.T]).reshape(len(values), -1).T
+    return (
+        np.array([ndtr((x[:, None] - mean) / sd).mean(axis=1) for x in thresholds.T])
+        .reshape(len(values), -1)
+        .T
+    )
 
 
 def percentile_values(fit: Fit, i: int) -> Floats:
     """Return series i's working values at the percentiles where its margin is checked."""
-    return np.nanquantile(fit.encoding.scales[i].working(fit.values[:, i]), PERCENTILES, method="inverted_cdf")
+    return np.nanquantile(
+        fit.encoding.scales[i].working(fit.values[:, i]), PERCENTILES, method="inverted_cdf"
+    )
 
 
 def by_chain(fit: Fit, draws: Floats) -> Floats:
     """Split the first axis into chain and draw."""
     return draws.reshape(len(fit.states), len(draws) // len(fit.states), *draws.shape[1:])
-
-
-def worst_r_hat(fit: Fit) -> float:
-    """Return the worst split R-hat over margins and correlations: the check after each fit."""
-    varying = np.flatnonzero(np.nanmin(fit.values, axis=0) < np.nanmax(fit.values, axis=0))
-    if not len(varying):
-        return 1.0
-    series = varying[np.unique(np.linspace(0, len(varying) - 1, _MOST_CHECKED).astype(int))]
-    quantities = [margin_cdf(fit, i, percentile_values(fit, i)) for i in series]
-    quantities += [correlation(fit, lag, series, series).reshape(-1, len(series) ** 2) for lag in (0, 1)]
-    return float(np.nanmax(quick_r_hat(by_chain(fit, np.hstack(quantities))), initial=1.0))

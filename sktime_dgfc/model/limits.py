@@ -6,7 +6,14 @@ from .margins import RankMargin
 from .prepare import Encoding
 from .spec import Sampling, Spec
 
-LIMITS = {"rows": 1_000_000, "series": 2_000, "draws": 1_000_000, "paths": 10_000_000, "steps": 100_000, "conditions": 1_000}
+LIMITS = {
+    "rows": 1_000_000,
+    "series": 2_000,
+    "draws": 1_000_000,
+    "paths": 10_000_000,
+    "steps": 100_000,
+    "conditions": 1_000,
+}
 _MOST_BYTES = 8e9
 
 
@@ -34,7 +41,9 @@ def check_size(needed: float, remedy: str, **sizes: int) -> None:
         )
 
 
-def check_table_size(rows: int, series: int, sampling: Sampling, k: int = 1, p: int = 0, knots: int = 0) -> None:
+def check_table_size(
+    rows: int, series: int, sampling: Sampling, k: int = 1, p: int = 0, knots: int = 0
+) -> None:
     """Refuse a fit that is too large; the defaults give a lower bound from the table alone."""
     draws = sampling.n_chains * sampling.n_draws
     per_draw = 8 * (3 * k * k + series * (k + p + 10)) + 4 * knots
@@ -46,10 +55,18 @@ def check_table_size(rows: int, series: int, sampling: Sampling, k: int = 1, p: 
 def check_fit_size(spec: Spec, sampling: Sampling, encoding: Encoding, rows: int) -> None:
     """Refuse a fit that is too large."""
     knots = sum(len(margin.ranks) for margin in encoding.margins if isinstance(margin, RankMargin))
-    check_table_size(rows, len(spec.margins), sampling, spec.n_factors, len(encoding.design.sd), knots)
+    check_table_size(
+        rows, len(spec.margins), sampling, spec.n_factors, len(encoding.design.sd), knots
+    )
 
 
 def check_forecast_size(paths: int, steps: int, series: int) -> None:
     """Refuse a forecast that is too large."""
     needed = 8.0 * paths * (4 * steps * series + 4 * steps + 3 * series)
-    check_size(needed, "Shorten the horizon fh, or lower n_paths or n_draws.", paths=paths, steps=steps, series=series)
+    check_size(
+        needed,
+        "Shorten the horizon fh, or lower n_paths or n_draws.",
+        paths=paths,
+        steps=steps,
+        series=series,
+    )

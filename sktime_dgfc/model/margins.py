@@ -42,8 +42,13 @@ class RankMargin(NamedTuple):
         if not self.smooth:
             return self.values[above]
         low_slope, high_slope = self._tail_slopes()
-        values = self.values[above] - (above - inside) * np.diff(self.values, prepend=self.values[0])[above]
-        return self.support.snap(values + (ranks - inside) * np.where(ranks < 0, low_slope, high_slope))
+        values = (
+            self.values[above]
+            - (above - inside) * np.diff(self.values, prepend=self.values[0])[above]
+        )
+        return self.support.snap(
+            values + (ranks - inside) * np.where(ranks < 0, low_slope, high_slope)
+        )
 
     def _spline_rank(self, values: Floats, side: str) -> Floats:
         """Return the least ("left") or greatest ("right") rank that the spline maps to values."""
@@ -51,7 +56,11 @@ class RankMargin(NamedTuple):
         low_slope, high_slope = self._tail_slopes()
         above = np.searchsorted(data, values, "left" if side == "left" else "right")
         below = np.clip(above - 1, 0, last)
-        width = np.where(above == 0, low_slope, np.where(above > last, high_slope, data[np.minimum(above, last)] - data[below]))
+        width = np.where(
+            above == 0,
+            low_slope,
+            np.where(above > last, high_slope, data[np.minimum(above, last)] - data[below]),
+        )
         beyond = np.where(above == 0, -np.inf, np.inf)
         return below + np.divide(values - data[below], width, out=beyond, where=width > 0)
 
@@ -61,7 +70,11 @@ class RankMargin(NamedTuple):
         finite = np.where(np.isfinite(ranks), ranks, 0.0)
         place = np.interp(finite, self.ranks, np.arange(len(self.ranks)))
         base = place.astype(np.intp)
-        other = np.where(finite < 0, self.anchors[0], np.where(finite > last, self.anchors[1], np.ceil(place).astype(np.intp)))
+        other = np.where(
+            finite < 0,
+            self.anchors[0],
+            np.where(finite > last, self.anchors[1], np.ceil(place).astype(np.intp)),
+        )
         share = np.where(finite < 0, finite, np.where(finite > last, last - finite, place - base))
         at_base = own[:, base].astype(float)
         return np.where(np.isfinite(ranks), at_base + share * (own[:, other] - at_base), ranks)
@@ -71,8 +84,12 @@ class RankMargin(NamedTuple):
         last = len(self.values) - 1
         if self.smooth:
             half = 0.5 * self.support.whole
-            low = np.where(values <= self.support.floor, -np.inf, self._spline_rank(values - half, "left"))
-            high = np.where(values >= self.support.ceiling, np.inf, self._spline_rank(values + half, "right"))
+            low = np.where(
+                values <= self.support.floor, -np.inf, self._spline_rank(values - half, "left")
+            )
+            high = np.where(
+                values >= self.support.ceiling, np.inf, self._spline_rank(values + half, "right")
+            )
             low = np.where(low < -_FARTHEST, -np.inf, np.minimum(low, last + _FARTHEST))
             high = np.where(high > last + _FARTHEST, np.inf, np.maximum(high, -_FARTHEST))
         else:
@@ -85,7 +102,9 @@ class RankMargin(NamedTuple):
     def threshold(self, values: Floats, knots: Singles) -> Floats:
         """Return the latent (draw, cell) below which the series is at most each value."""
         if self.smooth:
-            ranks = self._spline_rank(np.floor(values) + 0.5 if self.support.whole else values, "right")
+            ranks = self._spline_rank(
+                np.floor(values) + 0.5 if self.support.whole else values, "right"
+            )
             lowest, highest = self.support.floor, self.support.ceiling
         else:
             ranks = np.searchsorted(self.values, values, "right") - 1.0
@@ -105,7 +124,9 @@ def tie_edges(ordered: Floats) -> Ints:
     return np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(ordered)]])
 
 
-def rank_margin(working: Floats, smooth: bool, support: Support, start: int, most_knots: int) -> RankMargin:
+def rank_margin(
+    working: Floats, smooth: bool, support: Support, start: int, most_knots: int
+) -> RankMargin:
     """Place the knots of one series."""
     values = np.sort(working[~np.isnan(working)])
     edges, last = tie_edges(values), len(values) - 1

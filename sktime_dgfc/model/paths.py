@@ -27,14 +27,26 @@ def regression(fit: Fit, exog: Floats, start: int) -> Floats:
     return out
 
 
-def simulate_latents(fit: Fit, source: Ints, horizon: int, keep_variances: bool = False) -> tuple[Floats, Floats]:
+def simulate_latents(
+    fit: Fit, source: Ints, horizon: int, keep_variances: bool = False
+) -> tuple[Floats, Floats]:
     """Return future latents less the regression, and if asked the variances behind them."""
     n, k = fit.draws.loadings.shape[1:]
     latents = np.empty((len(source), horizon, n))
     variances = np.empty((len(source) * keep_variances, horizon, 2 * n + 1))
     ends, roots = Ends(*(a[source] for a in fit.ends)), np.empty_like(fit.draws.innovation)
     rng = generator(fit.seed, "paths")
-    simulate(rng, fit.hyper(), fit.draws, source, ends, roots, np.empty((2, k)), latents, variances)
+    simulate(
+        rng,
+        fit.hyper(),
+        fit.draws,
+        source,
+        ends,
+        roots,
+        np.ones((3, max(n, k))),
+        latents,
+        variances,
+    )
     return latents, variances
 
 
@@ -49,7 +61,9 @@ def to_levels(fit: Fit, working: Floats, source: Ints) -> Floats:
     """Undo any differencing path by path, in place."""
     for i, scale in enumerate(fit.encoding.scales):
         if scale.difference:
-            working[:, :, i] = scale.backward(scale.accumulate(last_levels(fit, i, source), working[:, :, i]))
+            working[:, :, i] = scale.backward(
+                scale.accumulate(last_levels(fit, i, source), working[:, :, i])
+            )
     return working
 
 
@@ -72,7 +86,10 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
             continue
         history = fit.values[~np.isnan(fit.values[:, i]), i]
         for extreme in margin.values[[0, -1]]:
-            piled, hits = (paths[:, :, i] == extreme).mean(axis=0).max(), (history == extreme).mean()
+            piled, hits = (
+                (paths[:, :, i] == extreme).mean(axis=0).max(),
+                (history == extreme).mean(),
+            )
             recent = history[-max(3, len(history) // 10) :]
             passing = (np.sign(extreme - np.median(history)) * (recent - extreme) >= 0).any()
             if passing and extreme != margin.support.floor and piled > max(_PILED, 4 * hits):

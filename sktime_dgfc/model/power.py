@@ -67,7 +67,10 @@ class PowerMargin(NamedTuple):
     def threshold(self, values: Floats, knots: Singles) -> Floats:
         """Return the latent (draw, cell) below which the series is at most each value."""
         latents = self.to_latents(np.floor(values) + 0.5 if self.support.whole else values)
-        latents[values < self.support.floor], latents[values >= self.support.ceiling] = -np.inf, np.inf
+        latents[values < self.support.floor], latents[values >= self.support.ceiling] = (
+            -np.inf,
+            np.inf,
+        )
         return np.tile(latents, (len(knots), 1))
 
     def reach(self) -> tuple[float, float]:
@@ -99,7 +102,9 @@ def _best_power(positive: Floats, basis: Floats) -> float:
     return _POWERS[int(np.argmax(scores + np.equal(_POWERS, 1) / len(positive)))]
 
 
-def power_margin(working: Floats, support: Support, differenced: bool, basis: Floats) -> PowerMargin:
+def power_margin(
+    working: Floats, support: Support, differenced: bool, basis: Floats
+) -> PowerMargin:
     """Fit the curve of a series that is not constant; basis spans its main regressors.
 
     The latents are scaled so that a typical one-step error is about one.

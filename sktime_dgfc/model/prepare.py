@@ -46,14 +46,22 @@ def main_basis(design: Design, rows: Floats) -> Floats:
 
 def encode(spec: Spec, values: Floats, exog: Floats) -> Encoding:
     """Learn each series' scale and margin, and the regressors, from values (T, n)."""
-    design = learn_design(exog, spec.periods, intercept="power" in spec.margins)
-    bases = [main_basis(design, rows) for rows in regressors(design, exog, 0)] if design.n_fixed else []
+    design = learn_design(exog, spec.periods, spec.first_month, intercept="power" in spec.margins)
+    bases = (
+        [main_basis(design, rows) for rows in regressors(design, exog, 0)] if design.n_fixed else []
+    )
     most_knots = int(np.clip(_ALL_KNOTS // values.shape[1], *_KNOT_RANGE))
     scales, start = [], 0
     margins: list[Margin] = []
     for i, y in enumerate(values.T):
-        scale = find_scale(y, spec.differences[i], spec.nonnegative[i], i)
-        working, support, differenced = scale.working(y), scale.working_support(), bool(scale.difference)
+        scale = find_scale(
+            y, spec.differences[i], spec.nonnegative[i], spec.margins[i] != "step", i
+        )
+        working, support, differenced = (
+            scale.working(y),
+            scale.working_support(),
+            bool(scale.difference),
+        )
         scales.append(scale)
         if spec.margins[i] == "power" and np.nanmin(working) < np.nanmax(working):
             margins.append(power_margin(working, support, differenced, bases[differenced]))
@@ -64,7 +72,9 @@ def encode(spec: Spec, values: Floats, exog: Floats) -> Encoding:
     return Encoding(tuple(scales), tuple(margins), design)
 
 
-def sampler_data(spec: Spec, encoding: Encoding, working: Floats, exog: Floats, moves: bool) -> Data:
+def sampler_data(
+    spec: Spec, encoding: Encoding, working: Floats, exog: Floats, moves: bool
+) -> Data:
     """Sort each ranked series once, and bound the cells of the others."""
     (n, length), design = working.shape, encoding.design
     order = np.argsort(working, axis=1, kind="stable")
@@ -81,7 +91,10 @@ def sampler_data(spec: Spec, encoding: Encoding, working: Floats, exog: Floats, 
         if encoding.scales[i].difference:
             coef_sd[i, :2] = 1.0, 0.0
         else:
-            coef_sd[i, :2] = 3.0 * max(1.0, np.nanstd(margin.to_latents(working[i]))), _TREND_SD * spec.own
+            coef_sd[i, :2] = (
+                3.0 * max(1.0, np.nanstd(margin.to_latents(working[i]))),
+                _TREND_SD * spec.own,
+            )
             coef_group[i, 0] = -1
     return Data(
         order=order,

@@ -37,8 +37,12 @@ class Prior:
         Autocorrelation of the log variances.
     volatility_scale : float, default=0.1
         Half-normal scale of the log variances' shock sizes.
-    tail_df : float, default=6
-        Degrees of freedom of the noise under stochastic volatility.
+    tail_df : float, default=8
+        Under stochastic volatility, the degrees of freedom of the noise and of own shocks.
+    own_persistence : float, default=0.9
+        Prior median of an own level's autoregressive coefficient.
+    own_variance : float, default=0.3
+        Prior median of its shock variance, over the noise variance.
 
     Examples
     --------
@@ -60,24 +64,35 @@ class Prior:
     coef_scale: float = 0.2
     volatility_persistence: float = 0.98
     volatility_scale: float = 0.1
-    tail_df: float = 6.0
+    tail_df: float = 8.0
+    own_persistence: float = 0.9
+    own_variance: float = 0.3
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             if value is None and name in ("innovation_df", "noise_rate"):
                 continue
             low, high = _RANGES.get(name, (0, math.inf))
-            if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Real)
+                or not low < float(value) < high
+            ):
                 wanted = f"above {low}" if high == math.inf else f"between {low} and {high}"
                 raise ValueError(f"Prior.{name} must be a finite number {wanted}; got {value!r}.")
 
 
-_RANGES = {"transition_mean": (-1.5, 1.5), "volatility_persistence": (0, 1), "tail_df": (2, math.inf)}
+_RANGES = {
+    "transition_mean": (-1.5, 1.5),
+    "volatility_persistence": (0, 1),
+    "tail_df": (2, math.inf),
+    "own_persistence": (-0.9999, 0.9999),
+}
 
 # Normal priors on atanh(phi), atanh(psi), and the logs of the level's and slope's shock
-# variances over the noise variance. Each series' values spread by OWN_SD around a common centre.
-OWN_MEAN = (1.5, 1.0, -2.0, -7.0)
-OWN_SD = (1.2, 0.5, 2.0, 2.5)
+# variances over the noise variance. Each series' values spread by _OWN_SD around a common centre.
+_SLOPE_MEAN, _SLOPE_VARIANCE_MEAN = 1.0, -7.0
+_OWN_SD = (0.8, 0.5, 1.5, 2.0)
 
 
 def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
@@ -91,4 +106,9 @@ def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
             f"{prior.innovation_df}. Raise it, or leave it at None."
         )
     numbers = {name: float(value) for name, value in fields.items()}
-    return Hyper(**numbers, own_mean=np.array(OWN_MEAN), own_sd=np.array(OWN_SD))
+    level, variance = (
+        math.atanh(numbers.pop("own_persistence")),
+        math.log(numbers.pop("own_variance")),
+    )
+    own_mean = np.array([level, _SLOPE_MEAN, variance, _SLOPE_VARIANCE_MEAN])
+    return Hyper(**numbers, own_mean=own_mean, own_sd=np.array(_OWN_SD))

@@ -11,6 +11,7 @@ from ..kernels.structs import Floats
 from .spec import SeriesError
 
 _LARGEST_LOG = 700.0
+_WILD = 30.0
 
 
 class Support(NamedTuple):
@@ -30,7 +31,27 @@ def find_support(values: Floats, nonnegative: bool) -> Support:
     seen = values[~np.isnan(values)]
     whole = bool((seen == np.round(seen)).all())
     floored = nonnegative and seen.min() >= 0
-    return Support(whole, 0.0 if floored else -np.inf, 1.0 if floored and whole and seen.max() == 1 else np.inf)
+    return Support(
+        whole, 0.0 if floored else -np.inf, 1.0 if floored and whole and seen.max() == 1 else np.inf
+    )
+
+
+def tame(values: Floats) -> Floats:
+    """Pull in up to three values that lie 30 times as far from the median as any other.
+
+    They stay the most extreme, but no longer set the scale of a curve or of a forecast.
+    """
+    seen = np.unique(values[~np.isnan(values)])
+    if len(seen) < 10:
+        return values
+    centre = seen[len(seen) // 2]
+    far = np.sort(np.abs(seen - centre))[-4:]
+    wild = np.flatnonzero(far[1:] / _WILD > far[:-1])
+    return (
+        np.clip(values, centre - 2 * far[wild[0]], centre + 2 * far[wild[0]])
+        if len(wild)
+        else values
+    )
 
 
 class Scale(NamedTuple):
@@ -39,6 +60,7 @@ class Scale(NamedTuple):
     support: Support
     difference: bool | str
     offset: float  # added before the log: one for counts with zeros
+    tamed: bool
 
     def forward(self, values: Floats) -> Floats:
         """Return the quantity that is differenced."""
@@ -50,9 +72,15 @@ class Scale(NamedTuple):
             levels = np.exp(np.minimum(levels, _LARGEST_LOG)) - self.offset
         return self.support.snap(levels)
 
+    def levels(self, values: Floats) -> Floats:
+        """Return a whole history on the ``forward`` scale."""
+        return self.forward(tame(values) if self.tamed else values)
+
     def working(self, values: Floats) -> Floats:
         """Return the working values; a difference is missing if either of its rows is."""
-        return np.diff(self.forward(values), prepend=np.nan) if self.difference else values
+        return (
+            np.diff(self.levels(values), prepend=np.nan) if self.difference else self.levels(values)
+        )
 
     def working_support(self) -> Support:
         """Return the support of the working values."""
@@ -77,11 +105,20 @@ def check_loggable(values: Floats, scale: Scale, position: int) -> None:
         )
 
 
-def find_scale(values: Floats, difference: bool | str, nonnegative: bool, position: int) -> Scale:
+def find_scale(
+    values: Floats, difference: bool | str, nonnegative: bool, smooth: bool, position: int
+) -> Scale:
     """Return the scale of the series in the given position."""
     support = find_support(values, nonnegative)
-    scale = Scale(support, difference, float(support.whole and np.nanmin(values) == 0))
+    scale = Scale(
+        support,
+        difference,
+        float(support.whole and np.nanmin(values) == 0),
+        smooth or bool(difference),
+    )
     check_loggable(values, scale, position)
     if difference and np.isfinite(scale.working(values)).sum() < 2:
-        raise SeriesError(position, "has too few consecutive values to difference. Use difference=False for it.")
+        raise SeriesError(
+            position, "has too few consecutive values to difference. Use difference=False for it."
+        )
     return scale

@@ -11,6 +11,7 @@ class Spec(NamedTuple):
     n_factors: int
     dynamics: str  # "factor" or "var"
     periods: tuple[float, ...]
+    first_month: int | None  # of monthly rows, counted from 1970, if their weekdays are to matter
     own: bool
     volatile: bool
     prior: Prior

@@ -13,8 +13,41 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
     for x, order, edges, count in zip(latents, data.order, data.edges, data.n_groups, strict=True):
         times = order[: edges[count]]
         group = np.repeat(np.arange(count), np.diff(edges[: count + 1]))
-        x[times[np.lexsort((x[times], group))]] = np.sort(x[times] + 1e-7 * rng.standard_normal(len(times)))
+        x[times[np.lexsort((x[times], group))]] = np.sort(
+            x[times] + 1e-7 * rng.standard_normal(len(times))
+        )
     return latents
+
+
+def _rough_coef(data: Data, latents: Floats) -> Floats:
+    """Return ridge coefficients from partly differenced rows.
+
+    Started at zero, they would lose a season to the factors, which are slow to give it back.
+    """
+    coef = np.zeros(data.coef_sd.shape)
+    for i, x in enumerate(latents if coef.size else ()):
+        rows = np.vstack([data.design[data.design_of[i]] * data.coef_sd[i, :, None], x])
+        rows = (rows[:, 1:] - 0.7 * rows[:, :-1]) * data.observed[i, 1:] * data.observed[i, :-1]
+        moments = np.einsum("pt,qt->pq", rows, rows)
+        coef[i] = data.coef_sd[i] * np.linalg.solve(
+            moments[:-1, :-1] + np.eye(len(rows) - 1), moments[-1, :-1]
+        )
+    return coef
+
+
+def _components(rng: Rng, latents: Floats, spec: Spec) -> tuple[Floats, Floats]:
+    """Return factors and loadings near the leading principal components of the changes.
+
+    The sampler drops a needless factor far more easily than it finds a missing one, so every
+    factor starts in use.
+    """
+    (n, length), k = latents.shape, spec.n_factors
+    changes = np.diff(latents)
+    variances, directions = np.linalg.eigh(changes @ changes.T / (2 * length))
+    loadings = rng.normal(0.0, 0.1, (n, k))
+    loadings[:, :n] += (directions * np.sqrt(np.abs(variances)))[:, : -k - 1 : -1]
+    factors = np.linalg.solve(loadings.T @ loadings + 0.1 * np.eye(k), loadings.T @ latents)
+    return 0.3 * rng.standard_normal((k, length)) + (0.0 if spec.own else factors), loadings
 
 
 def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
@@ -31,31 +64,39 @@ def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
     latents = _into_bounds(rng, data, guess)
     var = spec.dynamics == "var"
     n_coef_groups = int(data.coef_group.max(initial=-1)) + 1
+    coef = _rough_coef(data, latents) * rng.uniform(0.8, 1.2, (n, p))
+    rest = latents - _regression(data, coef)
     own = np.zeros((n, 2, length))
     if spec.own:  # the own level starts with the persistence, and the factors win back their share
-        own[:, 0] = 0.8 * latents
+        own[:, 0] = 0.8 * rest
+    factors, loadings = (rest, np.eye(n)) if var else _components(rng, rest, spec)
     return State(
         latents=latents,
-        factors=latents.copy() if var else rng.standard_normal((k, length)),
+        factors=factors,
         transition=np.diag(rng.uniform(0.0, 0.8, k)),
         innovation=np.eye(k),
-        loadings=np.eye(n) if var else rng.normal(0.0, 0.3, (n, k)),
-        noise=np.zeros(n) if var else rng.uniform(0.3, 1.0, n),
+        loadings=loadings,
+        noise=np.zeros(n) if var else rng.uniform(0.05, 0.3, n),
         loading_local=np.ones((n, k)),
-        loading_steps=np.full(k, 1.5),
-        coef=0.3 * hyper.coef_scale * rng.standard_normal((n, p)) * np.minimum(data.coef_sd, 1.0),
+        loading_steps=np.ones(k),
+        coef=coef,
         coef_local=np.ones((n, n_coef_groups)),
-        coef_global=np.full(n_coef_groups, hyper.coef_scale**2),
+        coef_global=np.ones(n_coef_groups),
         own=own,
         own_params=hyper.own_mean + 0.5 * hyper.own_sd * rng.standard_normal((n, 4)),
         own_centre=hyper.own_mean.copy(),
         log_vol=np.zeros((n + 1, length)),
-        vol_sd=np.where(np.arange(n + 1) < n * var, 0.0, hyper.volatility_scale * rng.uniform(0.5, 1.0, n + 1)),
+        vol_sd=np.where(
+            np.arange(n + 1) < n * var, 0.0, hyper.volatility_scale * rng.uniform(0.5, 1.0, n + 1)
+        ),
         tails=np.ones((n, length)),
+        jumps=np.ones((n, length)),
     )
 
 
-def warm_start(rng: Rng, spec: Spec, data: Data, old: State, working: Floats, old_working: Floats) -> State:
+def warm_start(
+    rng: Rng, spec: Spec, data: Data, old: State, working: Floats, old_working: Floats
+) -> State:
     """Extend a chain's last state over new rows, and fit new or revised cells into the ranks."""
     added = working.shape[1] - old.latents.shape[1]
 
@@ -73,14 +114,15 @@ def warm_start(rng: Rng, spec: Spec, data: Data, old: State, working: Floats, ol
         own=extend(old.own),
         log_vol=extend(old.log_vol),
         tails=extend(old.tails),
+        jumps=extend(old.jumps),
     )
     if spec.dynamics == "var":
-        state.factors[:] = state.latents - _regression(data, state)
+        state.factors[:] = state.latents - _regression(data, state.coef)
     return state
 
 
-def _regression(data: Data, state: State) -> Floats:
-    both = np.einsum("ip,dpt->dit", state.coef, data.design)
+def _regression(data: Data, coef: Floats) -> Floats:
+    both = np.einsum("ip,dpt->dit", coef, data.design)
     return np.where(data.design_of[:, None] == 1, both[1], both[0])
 
 
@@ -99,7 +141,7 @@ def workspace(data: Data, state: State) -> Work:
     wide = -(-k // LANES) * LANES
     calm = np.exp(-state.log_vol)
     return Work(
-        regression=_regression(data, state),
+        regression=_regression(data, state.coef),
         calm=calm,
         precision=data.observed * state.tails * calm[:n] * calm[n],
         stationary=_zeros((k, k)),
@@ -116,7 +158,7 @@ def workspace(data: Data, state: State) -> Work:
         columns=_zeros((m, length)),
         gram=_zeros((2, m, m)),
         vectors=_zeros((6, m)),
-        squares=_zeros((7, k, k)),
+        squares=_zeros((8, k, k)),
         wide=_zeros((5, k, wide)),
         rows=_zeros((8, length)),
         by_series=_zeros((2, n)),

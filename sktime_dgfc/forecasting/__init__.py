@@ -1,0 +1,1 @@
+"""The sktime face: frames and labels in, frames and labels out."""

@@ -1,0 +1,168 @@
+"""The forecaster whose model the user sets."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from ..model.choose import Plan, default_factors
+from ..model.prior import Prior
+from ..model.spec import Spec
+from .arguments import check_choice, check_count, check_periods, per_column
+from .base import BaseDGFCForecaster
+from .instance import History
+
+
+class DGFCForecaster(BaseDGFCForecaster):
+    """The dynamic Gaussian factor copula of Zito and Kowal (2025), with optional terms.
+
+    Each series is an unknown non-decreasing function of a latent Gaussian series, and the
+    latents share a few factors that follow a stationary VAR(1). With no arguments this is the
+    paper's model, with its priors. `AutoDGFCForecaster` chooses the options for you.
+
+    Parameters
+    ----------
+    n_factors : int, optional
+        The default is ceil(0.7 n) for n series, and at most 20.
+    dynamics : {"factor", "var"}, default="factor"
+        With "var" the latents themselves follow the VAR: the paper's VAR copula.
+    margin : {"step", "spline", "power"} or a mapping by column, default="step"
+        "step" forecasts only values that have been seen. "spline" joins them up and extends
+        both tails. "power" fixes a Box-Cox curve, and suits series that move to new levels.
+    sp : float or list of float, default=1
+        Seasonal periods, in rows. They may be fractional.
+    difference : bool, "log" or a mapping by column, default=False
+        Model changes, or changes of the log. Forecasts are of the levels all the same.
+    own_dynamics : bool, default=False
+        Give each series a persistent level and a damped slope of its own.
+    volatility : {"constant", "stochastic"}, default="constant"
+        "stochastic" lets variances drift, in common and by series, and fattens the noise's tails.
+    nonnegative : bool or a mapping by column, default=True
+        Keep a series that has never been negative from going below zero, and a series of zeros
+        and ones from going above one.
+    point : {"mean", "median"}, default="mean"
+        What ``predict`` returns.
+    prior : Prior, optional
+        The hyperparameters.
+    n_draws : int, default=1000
+        Draws kept from each chain.
+    n_warmup : int, default=500
+        Sweeps that each chain discards first.
+    thin : int, default=1
+        Sweeps for each draw kept.
+    n_chains : int, default=2
+        Chains, started apart.
+    n_jobs : int, optional
+        Threads; -1 means all cores. The default is one for each chain up to the cores, and one
+        inside a parallel worker. Results do not depend on it.
+    progress : "auto" or bool, default="auto"
+        "auto" shows a bar on long fits at a terminal or in a notebook, outside backtests.
+    random_state : int or numpy generator, optional
+        The seed of the fit and of all its forecasts.
+
+    Attributes
+    ----------
+    posterior_ : Posterior
+        Margins, correlations and diagnostics. For a panel, a dict of them by instance.
+
+    References
+    ----------
+    Zito, J. and Kowal, D. R. (2025). A dynamic copula model for probabilistic forecasting of
+    non-Gaussian multivariate time series. arXiv:2502.16874.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_uschange
+    >>> from sktime_dgfc import DGFCForecaster
+    >>> y = load_uschange()[1].reset_index(drop=True)
+    >>> forecaster = DGFCForecaster(random_state=0).fit(y)
+    >>> forecaster.predict_interval(fh=[1, 2, 3], coverage=0.9).shape
+    (3, 8)
+    """
+
+    def __init__(
+        self,
+        *,
+        n_factors: int | None = None,
+        dynamics: str = "factor",
+        margin: str | Mapping[Hashable, str] = "step",
+        sp: float | Sequence[float] = 1,
+        difference: bool | str | Mapping[Hashable, bool | str] = False,
+        own_dynamics: bool = False,
+        volatility: str = "constant",
+        nonnegative: bool | Mapping[Hashable, bool] = True,
+        point: str = "mean",
+        prior: Prior | None = None,
+        n_draws: int = 1000,
+        n_warmup: int = 500,
+        thin: int = 1,
+        n_chains: int = 2,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        random_state: Any = None,
+    ) -> None:
+        self.n_factors = n_factors
+        self.dynamics = dynamics
+        self.margin = margin
+        self.sp = sp
+        self.difference = difference
+        self.own_dynamics = own_dynamics
+        self.volatility = volatility
+        self.nonnegative = nonnegative
+        self.point = point
+        self.prior = prior
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.thin = thin
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.random_state = random_state
+        super().__init__()
+
+    def _plan(self, history: History) -> dict[str, Plan]:
+        columns = self._columns
+        dynamics = check_choice("dynamics", self.dynamics, ("factor", "var"))
+        own = check_choice("own_dynamics", self.own_dynamics, (False, True))
+        k = (
+            default_factors(len(columns))
+            if self.n_factors is None
+            else check_count("n_factors", self.n_factors)
+        )
+        if dynamics == "var":
+            if own or (self.n_factors is not None and k != len(columns)):
+                raise ValueError(
+                    'dynamics="var" gives every series a state already. Leave n_factors and '
+                    'own_dynamics at their defaults, or use dynamics="factor".'
+                )
+            k = len(columns)
+        if not isinstance(self.prior, Prior | None):
+            raise TypeError(f"prior must be None or a sktime_dgfc.Prior; got {self.prior!r}.")
+        spec = Spec(
+            n_factors=k,
+            dynamics=dynamics,
+            periods=check_periods(self.sp),
+            first_month=None,
+            own=own,
+            volatile=check_choice("volatility", self.volatility, ("constant", "stochastic"))
+            == "stochastic",
+            prior=self.prior or Prior(),
+            margins=per_column("margin", self.margin, ("step", "spline", "power"), columns),
+            differences=per_column("difference", self.difference, (False, True, "log"), columns),
+            nonnegative=per_column("nonnegative", self.nonnegative, (True, False), columns),
+        )
+        return {"dgfc": Plan(spec, ())}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return arguments for sktime's conformance suite."""
+        short = {"n_draws": 12, "n_warmup": 6, "n_jobs": 1}
+        return [
+            short,
+            {
+                **short,
+                "margin": "power",
+                "sp": 4,
+                "own_dynamics": True,
+                "volatility": "stochastic",
+                "point": "median",
+            },
+        ]

@@ -1,0 +1,70 @@
+"""Shared data and settings."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).parent.parent
+SHORT = {"n_draws": 100, "n_warmup": 60, "n_jobs": 1, "random_state": 0}
+
+
+def data_folder(name):
+    """Return a folder of data that the project does not ship, or skip the test."""
+    folder = Path(os.environ.get("SKTIME_DGFC_TEST_DATA", ROOT.parent / "shared" / "data")) / name
+    if not folder.exists():
+        pytest.skip(f"needs the data in $SKTIME_DGFC_TEST_DATA/{name}")
+    return folder
+
+
+@pytest.fixture
+def paper_folder():
+    return data_folder("paper")
+
+
+@pytest.fixture(params=[DGFCForecaster, AutoDGFCForecaster], ids=["dgfc", "auto"])
+def make(request):
+    """Return a maker of each forecaster in turn, with short chains."""
+    return lambda **params: request.param(**SHORT | params)
+
+
+def dgfc(**params):
+    return DGFCForecaster(**SHORT | params)
+
+
+def ar1(rng, length, rho=0.8):
+    """Return a stationary AR(1) of unit variance."""
+    path = rng.standard_normal(length)
+    for t in range(1, length):
+        path[t] = rho * path[t - 1] + np.sqrt(1 - rho**2) * path[t]
+    return path
+
+
+def mixed_frame(length=60, seed=0):
+    """Return monthly counts, a positive series and a signed one, which share a factor."""
+    rng = np.random.default_rng(seed)
+    factor = ar1(rng, length)
+    columns = {
+        "count": rng.poisson(np.exp(1.2 + 0.5 * factor)),
+        "size": np.exp(0.6 * factor + 0.3 * rng.standard_normal(length)),
+        "flow": -factor + 0.4 * rng.standard_normal(length),
+    }
+    return pd.DataFrame(columns, index=pd.period_range("2015-01", periods=length, freq="M"))
+
+
+@pytest.fixture
+def y():
+    return mixed_frame()
+
+
+def cube(forecaster, fh=(1, 2, 3), **arguments):
+    """Return paths as an array (path, step, series)."""
+    paths = forecaster.predict_paths(fh=list(fh), **arguments)
+    return paths.to_numpy().reshape(-1, len(fh), paths.shape[1])

@@ -1,0 +1,93 @@
+"""Whole sweeps keep the joint distribution, and stop doing so when a step is broken."""
+
+import numba
+import pytest
+from joint import Case, mutant, run_sweeps, worst_drift
+
+from sktime_dgfc.kernels import dynamics, latents, remix, scale, shift, tents, volatility, warps
+from sktime_dgfc.kernels.factors import draw_factors, prepare_factors
+from sktime_dgfc.kernels.intrinsics import by_reference
+from sktime_dgfc.kernels.jit import FLAGS
+from sktime_dgfc.kernels.sweep import factor_sweeps, var_sweeps
+
+# Of some 200 statistics, the worst passes 4.5 standard errors once in 700 runs of a right sampler.
+LIMIT = 4.5
+CASES = {
+    "paper": Case(),
+    "paper without the moves": Case(moves=False),
+    "regressors and volatility": Case(regressors=True, volatile=True),
+    "own states": Case(own=True),
+    "every option": Case(regressors=True, own=True, volatile=True),
+    "var": Case(k=3, var=True),
+    "var with options": Case(k=3, var=True, regressors=True, volatile=True),
+}
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_sweeps_keep_the_joint_distribution(case):
+    def advance(rng, data, state):
+        run_sweeps(var_sweeps if case.var else factor_sweeps, rng, case, data, state, 24)
+
+    assert worst_drift(case, advance, 2000) < LIMIT
+
+
+def broken_tents():
+    moves = mutant(tents, "+ log_jacobian + log_proposals", "+ log_proposals").tent_moves
+    step = mutant(latents, "import math", "import math", tent_moves=moves).draw_latents
+    return lambda rng, data, hyper, state, work: step(rng, data, state, work)
+
+
+def broken_warp():
+    warp = mutant(warps, "total += inside[b] * math.log(width)", "pass").warp_without_factors
+
+    def step(rng, data, hyper, state, work):
+        prepare_factors(state, work, data.own)
+        warp(rng, data, state, work, len(data.order) - 1)
+        draw_factors(rng, state, work, data.own, 0.0 * hyper.tail_df)
+
+    return step
+
+
+def broken_scale():
+    step = mutant(scale, "(m + 2.0) - 2.0", "-2.0").scale_series
+    return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work)
+
+
+def broken_remix():
+    step = mutant(remix, "innovation_df + k + n", "innovation_df + k").remix_factors
+    return lambda rng, data, hyper, state, work: step(rng, hyper, state, work)
+
+
+def broken_shift():
+    integral = mutant(shift, "- math.log(precision[a, a])", "").log_without_shift
+    step = mutant(dynamics, "import math", "import math", log_without_shift=integral).draw_dynamics
+    return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work, data.moves)
+
+
+def broken_volatility():
+    step = mutant(volatility, "log_ratio = step - 0.5", "log_ratio = -0.5").draw_volatility
+    return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work)
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [broken_tents, broken_warp, broken_scale, broken_remix, broken_shift, broken_volatility],
+)
+def test_a_sweep_with_a_jacobian_removed_fails(broken):
+    case, step = Case(volatile=broken is broken_volatility), numba.njit(**FLAGS)(broken())
+
+    @numba.njit(**FLAGS)
+    def repeat(rng, data, hyper, state, work):
+        for _ in range(8):
+            step(
+                rng,
+                by_reference(data),
+                by_reference(hyper),
+                by_reference(state),
+                by_reference(work),
+            )
+
+    def advance(rng, data, state):
+        repeat(rng, data, case.hyper(), state, run_sweeps(factor_sweeps, rng, case, data, state, 1))
+
+    assert worst_drift(case, advance, 800) > LIMIT
