@@ -87,6 +87,8 @@ def observe(case, latents, design, coef_sd, coef_group):
         range(length - 1),
         range(length + 1),
     )
+    for start, stop in zip(TIES[:-1], TIES[1:], strict=True):
+        order[0, start:stop].sort()  # the order within a tie group must not give the latents away
     n_groups = np.array([len(TIES) - 1, length - 2, length])
     lower, upper = np.full((n, length), -np.inf), np.full((n, length), np.inf)
     if case.regressors:  # half of the cells are known exactly, and half up to rounding

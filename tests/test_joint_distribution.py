@@ -54,7 +54,7 @@ def broken_scale():
 
 
 def broken_remix():
-    step = mutant(remix, "innovation_df + k + n", "innovation_df + k").remix_factors
+    step = mutant(remix, "innovation_df + n + 1", "innovation_df + 1").remix_factors
     return lambda rng, data, hyper, state, work: step(rng, hyper, state, work)
 
 

@@ -55,7 +55,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     >>> forecaster.sp_
     [12.0]
     >>> forecaster.choices_["difference"].tolist()
-    [False, False, 'log']
+    ['log', False, 'log']
     """
 
     def __init__(

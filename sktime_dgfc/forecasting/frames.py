@@ -21,7 +21,7 @@ def _check_column(column: pd.Series, what: str) -> None:
     if odd is not None or isinstance(column.dtype, pd.CategoricalDtype):
         held = "text" if isinstance(odd, str) else f"{column.dtype} values"
         raise TypeError(
-            f"Column {column.name!r} of {what} holds {held} such as {odd or seen.iloc[0]!r}, and must be numeric. "
+            f"Column {column.name!r} of {what} holds {held} such as {odd or seen.iloc[0]!r}, and must be numeric, not categorical. "
             "Convert it with pd.to_numeric, encode it with pd.get_dummies, or drop it."
         )
 

@@ -2,9 +2,9 @@
 
 The likelihood cannot tell bases apart, so plain Gibbs steps creep along them, and the priors
 pass that slowness on to what is identified. Let B be the identity with column j replaced by b.
-Priors, Jacobian and the group's Haar measure give
+Priors, Jacobian and the right Haar measure of the group, db / b[j]^k, give
 
-    p(b) ~ b[j]^(d0 + k + n - 1) exp(-b' M b / 2),
+    p(b) ~ b[j]^(d0 + n) exp(-b' M b / 2),
 
 from which b[j]^2 is gamma and the rest Gaussian: an exact Gibbs draw.
 """
@@ -77,7 +77,7 @@ def remix_factors(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
             root[r, j], root[r, last] = root[r, last], root[r, j]
             b[r] = rng.standard_normal()
         cholesky(root, k)
-        b[last] = math.sqrt(gamma(rng, 0.5 * (hyper.innovation_df + k + n), 0.5))
+        b[last] = math.sqrt(gamma(rng, 0.5 * (hyper.innovation_df + n + 1), 0.5))
         solve_upper(root, b, k)
         b[j], b[last] = b[last], b[j]
 
