@@ -139,8 +139,9 @@ _stationary = jit(lambda out, g, sigma, wide: stationary_covariance(out, g, sigm
 
 @sampler
 def sample_factors(rng, data, hyper, state, work):
-    factors.prepare_factors(state, work, data.own)
-    factors.draw_factors(rng, state, work, data.own, 0.0 * hyper.tail_df)
+    for _ in range(15):  # the imagined past links one draw to the next
+        factors.prepare_factors(rng, state, work, data.own)
+        factors.draw_factors(rng, state, work, data.own, 0.0 * hyper.tail_df)
 
 
 def assert_factor_draw(rng, data, hyper, state, work):
@@ -178,7 +179,7 @@ def test_factor_draw_is_right_in_the_steady_state_and_with_more_factors_than_lan
     start = np.linalg.inv(linalg.solve_discrete_lyapunov(g, state.innovation))
     work.blocks[:] = inverse, inverse @ g, g.T @ inverse @ g, start
     assert_factor_draw(rng, data, Case().hyper(), state, work)
-    assert work.slot[-1] < length - 10
+    assert work.slot[-1] == 2
 
 
 def test_factor_draw_given_the_sum_with_the_own_level_matches_a_dense_gaussian():

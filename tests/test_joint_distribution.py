@@ -41,7 +41,7 @@ def broken_warp():
     warp = mutant(warps, "total += inside[b] * math.log(width)", "pass").warp_without_factors
 
     def step(rng, data, hyper, state, work):
-        prepare_factors(state, work, data.own)
+        prepare_factors(rng, state, work, data.own)
         warp(rng, data, state, work, len(data.order) - 1)
         draw_factors(rng, state, work, data.own, 0.0 * hyper.tail_df)
 

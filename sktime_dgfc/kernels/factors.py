@@ -15,9 +15,12 @@ With diagonal blocks D[t] and blocks -E[t] below them, the block Cholesky recurs
 Where the weights are constant it converges, its error shrinking as the square of the product of
 the N[t]. Once that is negligible, ``slot[t]`` points back to the last step that was computed.
 (A small change from step to step would not do as the test: near a unit root it proves nothing.)
+If the first rows share their weights, ``steady`` skips even that wait.
 """
 
 import math
+
+import numpy as np
 
 from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
@@ -25,12 +28,15 @@ from .linalg import (
     add_rows,
     add_scaled,
     cholesky,
+    copy_matrix,
+    fill,
     invert_lower,
     multiply_wide,
     set_scaled,
     transpose,
 )
 from .own import shock_variances, stationary_own, unpack
+from .steady import imagine_past, solve_steady
 from .structs import LANES, Floats, Rng, State, Work
 
 _STEADY = 1e-7
@@ -65,7 +71,7 @@ def _add_changes(out: Floats, a: Floats) -> None:
 
 
 @kernel
-def _factorise(work: Work) -> None:
+def _factorise(rng: Rng, factors: Floats, work: Work) -> None:
     """Run the Cholesky recursion for the current weights."""
     steps, change, (n, length) = work.steps, work.rows[0], work.weight.shape
     d, e_turned, schur, left = work.wide[0], work.wide[1], work.wide[2], work.wide[3]
@@ -73,6 +79,12 @@ def _factorise(work: Work) -> None:
     set_scaled(change, 0.0, work.calm[n])
     for i in range(n + 1):
         _add_changes(change, work.weight[i] if i < n else work.calm[n])
+    limit, settled = work.wide[8], False
+    if change[0] + change[1] == 0.0:
+        _blocks_at(work, np.intp(1), limit, e_turned)
+        if solve_steady(limit, e_turned, work.wide[2:]):
+            _blocks_at(work, np.intp(0), d, e_turned)
+            settled = imagine_past(rng, work.imagined, limit, d, factors, left)
     s, steady = -1, False
     for t in range(length):
         same = 1 < t < length - 1 and change[t - 1] + change[t] == 0.0
@@ -81,6 +93,8 @@ def _factorise(work: Work) -> None:
             step, before = steps[s], steps[max(s - 1, 0)]
             if not same:
                 _blocks_at(work, t, d, e_turned)
+            if settled and t == 0:
+                copy_matrix(d, limit, k)
             if t:
                 multiply_wide(left, before[_R], e_turned)
                 multiply_wide(step[_N_TURNED], before[_R_TURNED], left)
@@ -99,7 +113,7 @@ def _factorise(work: Work) -> None:
                 for b in range(k):
                     memory[a, b] = left[a, b] if same else 1.0 * (a == b)
                     size += memory[a, b] ** 2
-            steady = size < _STEADY
+            steady = size < _STEADY or (settled and t == 1)
         work.slot[t] = s
 
 
@@ -111,10 +125,11 @@ def solve_forward(out: Floats, target: Floats, loadings: Floats, work: Work) -> 
     """
     steps, slot, (n, wide) = work.steps, work.slot, loadings.shape
     before, now = work.wide[0, 0], work.wide[1, 0]
+    set_scaled(now, 1.0, work.imagined)
     for t in range(len(slot)):
         step = steps[slot[t]]
         for at in range(0, wide, LANES):
-            add_lanes(now, False, target[t * n :], loadings, at)
+            add_lanes(now, t == 0, target[t * n :], loadings, at)
             if t:
                 add_lanes(now, True, before, step[_N_TURNED], at)
         for at in range(0, wide, LANES):
@@ -123,7 +138,7 @@ def solve_forward(out: Floats, target: Floats, loadings: Floats, work: Work) -> 
 
 
 @kernel
-def prepare_factors(state: State, work: Work, given_sum: bool) -> None:
+def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None:
     """Factorise the precision and solve forward, into ``work.solved[0]``."""
     n, k = state.loadings.shape
     target = work.rows[1]
@@ -153,8 +168,9 @@ def prepare_factors(state: State, work: Work, given_sum: bool) -> None:
         for t in range(length - 1, -1, -1):
             weighted = target[t] * weight[t]
             work.target[t * n + i], ahead = weighted - lag * ahead, weighted
-    _factorise(work)
+    _factorise(rng, state.factors, work)
     solve_forward(work.solved[0], work.target, work.wide_loadings, work)
+    fill(work.imagined, 0.0)
 
 
 @hot_kernel

@@ -94,6 +94,7 @@ class Work(NamedTuple):
     slot: Ints  # (T,)
     solved: Floats  # (1 + WARP_KNOTS, T * K)
     wide_loadings: Floats  # (n, K)
+    imagined: Floats  # (K,) see ``steady``
     target: Floats  # (T * n,)
     weight: Floats  # (n, T)
     lag: Floats  # (n,)
@@ -102,7 +103,7 @@ class Work(NamedTuple):
     gram: Floats  # (2, m, m)
     vectors: Floats  # (6, m)
     squares: Floats  # (8, k, k)
-    wide: Floats  # (5, k, K)
+    wide: Floats  # (9, k, K)
     rows: Floats  # (8, T)
     by_series: Floats  # (2, n)
     times: Ints  # (T,)

@@ -52,7 +52,7 @@ def factor_sweeps(
         draw_dynamics(rng, data, hyper, state, work, data.moves)  # with the joint shift
 
         given_sum = data.own and s % 2 == 1
-        prepare_factors(state, work, given_sum)
+        prepare_factors(rng, state, work, given_sum)
         i = pick(rng, len(state.noise))
         warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 4 == 0
         if warp:

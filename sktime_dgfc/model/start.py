@@ -1,6 +1,7 @@
 """Where a chain starts: apart from the others, or where it last stopped."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.special import ndtri
 
 from ..kernels.structs import LANES, WARP_KNOTS, Data, Floats, Hyper, Rng, State, Work
@@ -35,19 +36,46 @@ def _rough_coef(data: Data, latents: Floats) -> Floats:
     return coef
 
 
-def _components(rng: Rng, latents: Floats, spec: Spec) -> tuple[Floats, Floats]:
-    """Return factors and loadings near the leading principal components of the changes.
+def _sharp_cycle(latents: Floats) -> Floats:
+    """Return a cosine and a sine at the periodogram's sharpest peak, or nothing if none stands out."""
+    n, length = latents.shape
+    power = np.abs(np.fft.rfft(np.diff(latents), 4 * length)) ** 2
+    background = median_filter(power[:, ::4], (1, 15), mode="mirror") / np.log(2) + 1e-12
+    excess = (power / np.repeat(background, 4, axis=1)[:, : power.shape[1]])[:, 16:-4]
+    if excess.max(initial=0.0) < 2 * np.log(n * length):
+        return np.zeros((0, length))
+    angles = 2 * np.pi * np.arange(length) * (16 + excess.sum(axis=0).argmax()) / (4 * length)
+    return np.array([np.cos(angles), np.sin(angles)])
 
-    The sampler drops a needless factor far more easily than it finds a missing one, so every
-    factor starts in use.
+
+def _components(rng: Rng, latents: Floats, spec: Spec) -> tuple[Floats, Floats]:
+    """Return factors and loadings near the leading principal components of the smoothed latents.
+
+    A slow factor turns fast within a few sweeps if the data ask, but the reverse can take
+    thousands, so factors start slow. Hardest to find is a pair that turns in a sharp cycle, as an
+    unmodelled season makes them do; given factors to spare, two start on the cycle.
     """
-    (n, length), k = latents.shape, spec.n_factors
-    changes = np.diff(latents)
-    variances, directions = np.linalg.eigh(changes @ changes.T / (2 * length))
-    loadings = rng.normal(0.0, 0.1, (n, k))
+    n, length = latents.shape
+    cycle = _sharp_cycle(latents) if spec.n_factors >= 5 else np.zeros((0, length))
+    on_cycle = 2 * latents @ cycle.T / length
+    latents, k = latents - on_cycle @ cycle, spec.n_factors - len(cycle)
+    smooth = gaussian_filter1d(latents - latents.mean(axis=1, keepdims=True), 3.0)
+    variances, directions = np.linalg.eigh(smooth @ smooth.T / length)
+    loadings = rng.normal(0.0, 0.05, (n, k))
     loadings[:, :n] += (directions * np.sqrt(np.abs(variances)))[:, : -k - 1 : -1]
-    factors = np.linalg.solve(loadings.T @ loadings + 0.1 * np.eye(k), loadings.T @ latents)
-    return 0.3 * rng.standard_normal((k, length)) + (0.0 if spec.own else factors), loadings
+    factors = np.linalg.solve(loadings.T @ loadings + 0.01 * np.eye(k), loadings.T @ smooth)
+    if spec.own:
+        factors, loadings = 0.3 * rng.standard_normal((k, length)), rng.normal(0.0, 0.3, (n, k))
+    return np.vstack([factors, 3 * cycle]), np.hstack([loadings, on_cycle / 3])
+
+
+def _rough_dynamics(factors: Floats) -> tuple[Floats, Floats]:
+    """Return a stable G and a Sigma that suit the factors."""
+    before, after, identity = factors[:, :-1], factors[:, 1:], np.eye(len(factors))
+    g = np.linalg.solve(before @ before.T + identity, before @ after.T).T.copy()
+    g *= min(1.0, 0.99 / max(np.abs(np.linalg.eigvals(g)).max(), 0.5))
+    errors = after - g @ before
+    return g, errors @ errors.T / errors.shape[1] + 0.02 * identity
 
 
 def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
@@ -70,11 +98,12 @@ def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
     if spec.own:  # the own level starts with the persistence, and the factors win back their share
         own[:, 0] = 0.8 * rest
     factors, loadings = (rest, np.eye(n)) if var else _components(rng, rest, spec)
+    transition, innovation = _rough_dynamics(factors)
     return State(
         latents=latents,
         factors=factors,
-        transition=np.diag(rng.uniform(0.0, 0.8, k)),
-        innovation=np.eye(k),
+        transition=transition,
+        innovation=innovation,
         loadings=loadings,
         noise=np.zeros(n) if var else rng.uniform(0.05, 0.3, n),
         loading_local=np.ones((n, k)),
@@ -152,6 +181,7 @@ def workspace(data: Data, state: State) -> Work:
         slot=np.zeros(length, np.int64),
         solved=_zeros((1 + WARP_KNOTS, length * wide)),
         wide_loadings=_zeros((n, wide)),
+        imagined=_zeros(wide),
         target=_zeros(length * n),
         weight=_zeros((n, length)),
         lag=_zeros(n),
@@ -159,7 +189,7 @@ def workspace(data: Data, state: State) -> Work:
         gram=_zeros((2, m, m)),
         vectors=_zeros((6, m)),
         squares=_zeros((8, k, k)),
-        wide=_zeros((5, k, wide)),
+        wide=_zeros((9, k, wide)),
         rows=_zeros((8, length)),
         by_series=_zeros((2, n)),
         times=np.zeros(length, np.int64),
