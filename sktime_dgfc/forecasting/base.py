@@ -12,7 +12,7 @@ from ..kernels.structs import Floats, Ints
 from ..model.convergence import worst_r_hat
 from ..model.identified import correlation
 from ..model.limits import check_forecast_size
-from ..model.paths import pressed_series
+from ..model.paths import pressed_series, wild_series
 from .arguments import check_count
 from .distribution import (
     PathDistribution,
@@ -109,6 +109,16 @@ class BaseDGFCForecaster(LearningForecaster):
         if self.point == "median":
             medians, index = self._quantiles(fh, X, [0.5])
             return pd.DataFrame(medians[0], index=index, columns=self._columns)
+        if wild := sorted(
+            {i for part in self._instances.values() for i in wild_series(part.lead())}
+        ):
+            warn(
+                f"A wild value in {listed(list(self._columns[wild]))} can dominate the mean under "
+                'margin="step". Use point="median" or margin="spline", or set the value to NaN.',
+                UserWarning,
+                self,
+                3,
+            )
         paths, index = self._paths(fh, X)
         return pd.DataFrame(path_mean(paths), index=index, columns=self._columns)
 

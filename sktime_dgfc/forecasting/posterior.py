@@ -1,6 +1,7 @@
 """The posterior of a fitted model, labelled with the columns of y."""
 
 from collections.abc import Hashable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.structs import Floats
 from ..model import identified
+from ..model.convergence import LIMIT, worst_r_hat
 from ..model.diagnostics import diagnose
 from ..model.fit import Fit
 from .arguments import check_count
@@ -50,7 +52,12 @@ class Posterior:
     def __init__(self, fit: Fit, columns: pd.Index, role: str = "") -> None:
         self._fit = fit
         self.columns = columns
-        self.description = " ".join(filter(None, [role, *self._sentences()]))
+        self._role = role
+
+    @cached_property
+    def description(self) -> str:
+        """What the margins and correlations describe, and whether the chains agree on them."""
+        return " ".join(filter(None, [self._role, *self._sentences()]))
 
     def __repr__(self) -> str:
         return f"Posterior({self.description})"
@@ -70,6 +77,8 @@ class Posterior:
         yield f"Correlations are on the latent scale{', net of ' + ' and '.join(terms) if terms else ''}."
         if terms:
             yield "Margins average over the training rows."
+        if (worst := worst_r_hat(self._fit)) > LIMIT:
+            yield f"The chains disagree on some of them (R-hat {worst:.1f}): raise n_warmup and thin."
 
     def _place(self, column: Hashable) -> int:
         if column not in self.columns:

@@ -25,7 +25,7 @@ from .linalg import (
 from .structs import Floats, Hyper, Rng, State, Work
 from .variates import gamma, pick
 
-_COLUMNS = 2
+_COLUMNS = 4
 
 
 @kernel

@@ -21,6 +21,8 @@ from .variates import pick
 from .volatility import draw_common_volatility, draw_volatility
 from .warps import warp_without_factors
 
+_RELAX = -0.6  # see ``variates.relaxed_normal``; a warp leaves no old factors to relax from
+
 Output = tuple[Keep, Draws, Ends, Singles]
 
 
@@ -57,7 +59,7 @@ def factor_sweeps(
         warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 4 == 0
         if warp:
             warp_without_factors(rng, data, state, work, i)
-        draw_factors(rng, state, work, given_sum, 0.0 if warp or data.own else -0.6)
+        draw_factors(rng, state, work, given_sum, 0.0 if warp or data.own else _RELAX)
 
         if data.own:
             draw_loadings_and_own(rng, data, hyper, state, work, s)

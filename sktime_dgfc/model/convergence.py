@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from .diagnostics import quick_r_hat
+from .diagnostics import normal_scores, quick_r_hat
 from .fit import Fit
 from .identified import by_chain, correlation, margin_cdf, percentile_values
+from .paths import forecast_paths
 
 _MOST_CHECKED = 16  # series
 _MOST_DRAWS = 250  # of each chain
 _FEWEST_DRAWS = 20
-_LIMIT = 1.2
+_STEPS = 4
+LIMIT = 1.3  # for the worst of hundreds of quantities, each with its own sampling error
+_FORECAST_LIMIT = 1.15
 
 
 def worst_r_hat(fit: Fit) -> float:
@@ -29,9 +32,24 @@ def worst_r_hat(fit: Fit) -> float:
     return float(np.nanmax(quick_r_hat(by_chain(fit, np.hstack(quantities))), initial=1.0))
 
 
+def _forecast_r_hat(fit: Fit) -> float:
+    """Return the worst split R-hat of the next few steps' draws, X staying as it last was."""
+    paths = forecast_paths(fit, np.repeat(fit.exog[-1:], _STEPS, axis=0), len(fit.draws.noise))
+    scores = normal_scores(by_chain(fit, paths[:, [0, -1]].reshape(len(paths), -1)))
+    return float(np.nanmax(quick_r_hat(scores), initial=1.0))
+
+
 def convergence_problem(fits: list[Fit]) -> str | None:
-    """Say what is wrong with these fits' chains, if anything."""
-    if any(len(fit.draws.noise) < _FEWEST_DRAWS * len(fit.states) for fit in fits):
-        return "too few draws to tell"
-    worst = np.nanmax([1.0, *map(worst_r_hat, fits)])
-    return f"R-hat is {worst:.2f}" if worst > _LIMIT else None
+    """Say what is wrong with these fits' chains, if anything.
+
+    With own states, slow swings can be credited to factors or to own levels. That moves the
+    stationary margins and correlations a lot and the forecasts little, so the forecasts are judged.
+    """
+    for fit in fits:
+        if len(fit.draws.noise) < _FEWEST_DRAWS * len(fit.states):
+            return "too few draws to tell"
+        if fit.spec.own and (worst := _forecast_r_hat(fit)) > _FORECAST_LIMIT:
+            return f"their forecasts differ, with an R-hat of {worst:.2f}"
+        if not fit.spec.own and (worst := worst_r_hat(fit)) > LIMIT:
+            return f"the worst R-hat is {worst:.2f}"
+    return None

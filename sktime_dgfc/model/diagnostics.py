@@ -15,7 +15,8 @@ def _split(draws: Floats) -> Floats:
     return np.concatenate([draws[:, :half], draws[:, draws.shape[1] - half :]])
 
 
-def _normal_scores(draws: Floats) -> Floats:
+def normal_scores(draws: Floats) -> Floats:
+    """Replace each quantity's draws by the normal quantiles of their ranks."""
     ranks = rankdata(draws.reshape(-1, draws.shape[2]), axis=0)
     return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(draws.shape)
 
@@ -56,6 +57,6 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
     if draws.shape[1] < 4:
         return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
     chains = _split(draws)
-    scores = _normal_scores(chains)
-    folded = _normal_scores(np.abs(chains - np.median(chains, axis=(0, 1))))
+    scores = normal_scores(chains)
+    folded = normal_scores(np.abs(chains - np.median(chains, axis=(0, 1))))
     return np.fmax(_r_hat(scores), _r_hat(folded)), _ess(scores)

@@ -8,6 +8,7 @@ from .design import regressors
 from .fit import Fit, generator
 from .gaps import last_levels
 from .margins import RankMargin
+from .scales import tame
 
 _PILED = 0.25
 
@@ -96,3 +97,12 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
                 pressed.append(i)
                 break
     return pressed
+
+
+def wild_series(fit: Fit) -> list[int]:
+    """List the series whose margin keeps a wild value, which its forecasts then now and then take."""
+    return [
+        i
+        for i, (scale, values) in enumerate(zip(fit.encoding.scales, fit.values.T, strict=True))
+        if not scale.tamed and np.nanmax(np.abs(tame(values) - values)) > 0
+    ]
