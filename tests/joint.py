@@ -102,6 +102,7 @@ def observe(case, latents, design, coef_sd, coef_group):
         lower,
         upper,
         observed,
+        np.isfinite(hidden).sum(axis=1),
         design,
         design_of,
         coef_sd,

@@ -129,7 +129,7 @@ def test_bulk_uniforms_and_relaxed_gammas_have_their_distributions():
 def test_stationary_covariance_matches_scipy_and_spots_an_explosive_root(k, radius):
     g, sigma, out = np.random.default_rng(k).normal(size=(k, k)), np.eye(k) + 0.5, np.empty((k, k))
     g *= radius / np.abs(np.linalg.eigvals(g)).max()
-    assert _stationary(out, g, sigma, np.zeros((5, k, 16))) == (radius < 1)
+    assert _stationary(out, g, sigma, np.zeros((7, k, 16))) == (radius < 1)
     if radius < 1:
         np.testing.assert_allclose(out, linalg.solve_discrete_lyapunov(g, sigma), rtol=1e-7)
 
@@ -352,5 +352,5 @@ def test_latents_match_a_plain_gibbs_sampler_of_the_rank_likelihood(moves):
 
 
 sample_latents = sampler(
-    lambda rng, data, hyper, state, work: latents.draw_latents(rng, data, state, work)
+    lambda rng, data, hyper, state, work: latents.draw_latents(rng, data, state, work, 0)
 )

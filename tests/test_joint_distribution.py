@@ -34,7 +34,7 @@ def test_sweeps_keep_the_joint_distribution(case):
 def broken_tents():
     moves = mutant(tents, "+ log_jacobian + log_proposals", "+ log_proposals").tent_moves
     step = mutant(latents, "import math", "import math", tent_moves=moves).draw_latents
-    return lambda rng, data, hyper, state, work: step(rng, data, state, work)
+    return lambda rng, data, hyper, state, work: step(rng, data, state, work, 0)
 
 
 def broken_warp():

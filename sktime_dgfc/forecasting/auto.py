@@ -25,7 +25,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         Seasonal periods, in rows; 1 means none. By default they are read from the index.
     nonnegative, point
         As in `DGFCForecaster`.
-    n_draws : int, default=250
+    n_draws : int, default=200
         Draws kept from each chain of each model.
     n_warmup : int, default=150
         Sweeps that each chain discards first.
@@ -64,7 +64,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         sp: float | Sequence[float] | None = None,
         nonnegative: bool | Mapping[Hashable, bool] = True,
         point: str = "mean",
-        n_draws: int = 250,
+        n_draws: int = 200,
         n_warmup: int = 150,
         thin: int = 1,
         n_chains: int = 2,

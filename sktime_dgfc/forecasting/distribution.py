@@ -160,6 +160,14 @@ class PathDistribution(BaseDistribution):
             "random_state": self.random_state,
         }
 
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        if isinstance(rowidx, pd.Period | pd.Timestamp):  # which skpro does not count as scalars
+            return self._at(rowidx, colidx) if np.isscalar(colidx) else self._loc([rowidx], colidx)
+        return super()._loc(rowidx, colidx)
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
+
     def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> np.ndarray:
         places = super()._get_indexer_like_pandas(index, keys)
         if (places < 0).any():  # skpro would take the last row instead

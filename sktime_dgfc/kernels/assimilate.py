@@ -9,6 +9,7 @@ leaves out their covariance with the factors, and volatility follows a linearise
 import math
 
 from .forecast import step_state
+from .intrinsics import by_reference
 from .jit import entry, kernel
 from .linalg import add_scaled, cholesky, copy_matrix, dot, multiply_t
 from .own import unpack
@@ -64,6 +65,7 @@ def assimilate(
     First the covariances alone take settle steps. A missing cell has no bounds, and its draw is
     left in lower.
     """
+    hyper, draws, ends = by_reference(hyper), by_reference(draws), by_reference(ends)
     n_draws, n_rows, n = lower.shape
     k, volatile, df = squares.shape[1], draws.vol_sd.shape[1] > 0, hyper.tail_df
     root, gain, noise, seen, excess = squares[0], scratch[3], scratch[4], scratch[5], scratch[6]

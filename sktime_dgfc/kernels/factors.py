@@ -26,7 +26,6 @@ from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
 from .linalg import (
     add_rows,
-    add_scaled,
     cholesky,
     copy_matrix,
     fill,
@@ -137,6 +136,23 @@ def solve_forward(out: Floats, target: Floats, loadings: Floats, work: Work) -> 
         before, now = now, before
 
 
+@hot_kernel
+def _subtract_two(out: Floats, a: Floats, b: Floats, c: Floats) -> None:
+    for t in range(len(out)):
+        out[t] = a[t] - b[t] - c[t]
+
+
+@hot_kernel
+def _spread_target(out: Floats, stride: int, target: Floats, weight: Floats, lag: float) -> None:
+    """Set every so-manieth element of out to the pull of one series on that time's factors."""
+    behind, place = target[0] * weight[0], np.uintp(0)
+    for t in range(1, len(target)):
+        weighted = target[t] * weight[t]
+        out[place], behind = behind - lag * weighted, weighted
+        place += np.uintp(stride)
+    out[place] = behind
+
+
 @kernel
 def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None:
     """Factorise the precision and solve forward, into ``work.solved[0]``."""
@@ -158,16 +174,11 @@ def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None
             weight[0] = 1.0 / (weight[0] * state.noise[i] * (aa - ab * ab / bb))
             work.lag[i] = phi
         else:
-            set_scaled(target, 1.0, state.latents[i])
-            add_scaled(target, -1.0, work.regression[i])
-            add_scaled(target, -1.0, level)
+            _subtract_two(target, state.latents[i], work.regression[i], level)
             set_scaled(weight, 1.0 / state.noise[i], work.precision[i])
             work.lag[i] = 0.0
         set_scaled(work.wide_loadings[i, :k], 1.0, state.loadings[i])
-        lag, ahead = work.lag[i], 0.0
-        for t in range(length - 1, -1, -1):
-            weighted = target[t] * weight[t]
-            work.target[t * n + i], ahead = weighted - lag * ahead, weighted
+        _spread_target(work.target[i:], n, target, weight, work.lag[i])
     _factorise(rng, state.factors, work)
     solve_forward(work.solved[0], work.target, work.wide_loadings, work)
     fill(work.imagined, 0.0)

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
+from .intrinsics import by_reference
 from .jit import entry, kernel
-from .linalg import cholesky, copy_matrix, dot, set_scaled
+from .linalg import cholesky, copy_matrix, dot
 from .own import unpack
 from .structs import Draws, Ends, Floats, Hyper, Ints, Rng, Singles
 from .variates import gamma
@@ -29,11 +32,16 @@ def step_state(
     n, k, new, shocks = len(own), len(eta), scratch[0], scratch[1]
     for i in range(draws.vol_sd.shape[1]):
         h[i] = hyper.volatility_persistence * h[i] + draws.vol_sd[m, i] * rng.standard_normal()
-    scale = math.exp(0.5 * h[n])
+    g, scale = draws.transition[m], math.exp(0.5 * h[n])
     for a in range(k):
         shocks[a] = scale * rng.standard_normal()
-        new[a] = dot(eta, draws.transition[m, a]) + dot(root[a, : a + 1], shocks)
-    set_scaled(eta, 1.0, new)
+    for a in range(k):
+        total = 0.0
+        for b in range(k):
+            total += g[a, b] * eta[b] + root[a, b] * shocks[b]
+        new[a] = total
+    for a in range(k):
+        eta[a] = new[a]
     for i in range(draws.own_params.shape[1]):
         phi, psi, level_var, slope_var = unpack(draws.own_params[m, i])
         scratch[2, i] = variance_multiplier(rng, hyper, draws, h, i)
@@ -60,7 +68,12 @@ def simulate(
     variances (path, step, 2 n + 1) gets each noise variance and the volatility multipliers.
     """
     n_paths, horizon, n = out.shape
-    k = roots.shape[1]
+    k, hyper, draws, ends = (
+        roots.shape[1],
+        by_reference(hyper),
+        by_reference(draws),
+        by_reference(ends),
+    )
     for m in range(len(roots)):
         copy_matrix(roots[m], draws.innovation[m], k)
         cholesky(roots[m], k)
@@ -96,9 +109,11 @@ def to_ranks(
             elif value >= own[last]:
                 x[j, t] = ranks[last] + (value - own[last]) / max(own[last] - own[anchors[1]], 1e-3)
             else:
-                low, high = 0, last
-                while high - low > 1:
-                    middle = (low + high) // 2
-                    low, high = (middle, high) if own[middle] < value else (low, middle)
+                low, size = np.uintp(0), np.uintp(last)
+                while size > 1:  # a bisection with no branch to mispredict
+                    half = size >> np.uintp(1)
+                    low += half * np.uintp(own[low + half] < value)
+                    size -= half
+                high = low + np.uintp(1)
                 share = (value - own[low]) / (float(own[high]) - own[low])
                 x[j, t] = ranks[low] + share * (ranks[high] - ranks[low])

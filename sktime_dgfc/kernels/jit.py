@@ -31,6 +31,23 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 
+def _keep_callees_private(library: Any) -> None:
+    """Make an entry call its own copies of its callees.
+
+    Otherwise the process that compiles it calls the copies compiled before it, and later ones
+    those in the cache. They round differently, so one seed would give two forecasts.
+    """
+    optimise = library._optimize_final_module
+
+    def privately() -> None:
+        for function in library._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+        optimise()
+
+    library._optimize_final_module = privately
+
+
 def _pipeline(attribute: str) -> type:
     """Return numba's usual pipeline, but giving the function one LLVM attribute."""
 
@@ -38,6 +55,8 @@ def _pipeline(attribute: str) -> type:
         def pre_lower(self) -> None:
             super().pre_lower()
             self.function.attributes.add(attribute)
+            if self.fndesc.qualname.endswith(_DIGEST):
+                _keep_callees_private(self.library)
 
     @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
     class Lowering(typed_passes.NativeLowering):

@@ -87,32 +87,45 @@ def _scatter(x: Floats, times: Ints, ranked: Floats) -> None:
 
 
 @kernel
-def draw_latents(rng: Rng, data: Data, state: State, work: Work) -> None:
-    """Draw every latent. While a series is in rank order, shift it and make its tent moves."""
-    n, errors, ranked, uniforms = len(state.noise), work.rows[0], work.rows[1:], work.rows[4:]
+def _draw_series(rng: Rng, data: Data, state: State, work: Work, i: int, errors: Floats) -> None:
+    """Draw a ranked series. While it is in rank order, shift it and make its tent moves."""
+    x, edges = state.latents[i], data.edges[i, : data.n_groups[i] + 1]
+    count, ranked, uniforms = edges[len(edges) - 1], work.rows[1:], work.rows[4:]
+    fill_uniform(rng, uniforms[0])
+    fill_uniform(rng, uniforms[1])
+    _gather(
+        ranked,
+        work.times,
+        data.order[i, :count],
+        x,
+        errors,
+        work.precision[i],
+        1.0 / state.noise[i],
+    )
+    _draw_ranked(rng, ranked, work.times, edges, uniforms)
+    if data.moves:
+        shift_series(rng, ranked[0, :count], ranked[1], ranked[2])
+        tent_moves(rng, ranked[0], ranked[1], ranked[2], edges)
+    _scatter(x, work.times, ranked[0, :count])
+
+
+@kernel
+def draw_latents(rng: Rng, data: Data, state: State, work: Work, sweep: int) -> None:
+    """Draw the missing cells, and the observed ones of the series whose turn it is.
+
+    With the moves, the latents mix far faster than the factors' dynamics, so series alternate.
+    """
+    n, errors = len(state.noise), work.rows[0]
     for i in range(n):
-        x, order, edges = state.latents[i], data.order[i], data.edges[i, : data.n_groups[i] + 1]
-        count, lower, upper = edges[len(edges) - 1], data.lower[i], data.upper[i]
+        x, order, lower, upper = state.latents[i], data.order[i], data.lower[i], data.upper[i]
+        due, count = (sweep + i) % 2 == 0 or not data.moves, data.n_observed[i]
+        if not due and count == len(x):
+            continue
         set_residual(errors, x, work.regression[i], state.loadings[i], state.factors)
         add_scaled(errors, -1.0, state.own[i, 0])
-        if count:
-            fill_uniform(rng, uniforms[0])
-            fill_uniform(rng, uniforms[1])
-            _gather(
-                ranked,
-                work.times,
-                order[:count],
-                x,
-                errors,
-                work.precision[i],
-                1.0 / state.noise[i],
-            )
-            _draw_ranked(rng, ranked, work.times, edges, uniforms)
-            if data.moves:
-                shift_series(rng, ranked[0, :count], ranked[1], ranked[2])
-                tent_moves(rng, ranked[0], ranked[1], ranked[2], edges)
-            _scatter(x, work.times, ranked[0, :count])
-        for r in range(count, len(x)):
+        if due and data.n_groups[i]:
+            _draw_series(rng, data, state, work, i, errors)
+        for r in range(0 if due and data.n_groups[i] == 0 else count, len(x)):
             t = order[r]
             if lower[t] < upper[t]:
                 calm = work.calm[i, t] * work.calm[n, t] * state.tails[i, t]

@@ -208,23 +208,25 @@ def draw_gaussian(rng: Rng, precision: Floats, b: Floats, m: int) -> None:
 def stationary_covariance(out: Floats, g: Floats, sigma: Floats, wide: Floats) -> bool:
     """Solve out = g out g' + sigma by doubling; return False if g is not stable."""
     k = len(g)
-    total, left, term, power, turned = wide[0], wide[1], wide[2], wide[3], wide[4]
+    total, left, term = wide[0], wide[1], wide[2]
+    flat = wide.reshape(len(wide), k * wide.shape[2])  # the padding of every matrix stays zero
     copy_matrix(total, sigma, k)
-    copy_matrix(power, g, k)
-    for _ in range(_DOUBLINGS):
-        transpose(turned, power)
+    copy_matrix(wide[3], g, k)
+    transpose(wide[4], g)
+    for doubling in range(_DOUBLINGS):
+        now = 3 + 2 * (doubling % 2)
+        power, turned = wide[now], wide[now + 1]
         multiply_wide(left, power, total)
         multiply_wide(term, left, turned)
-        size = 0.0
-        for i in range(k):
-            for j in range(i + 1):
-                total[j, i] = total[i, j] = total[i, j] + term[i, j]
-                size += power[i, j] ** 2 + power[j, i] ** 2
+        add_scaled(flat[0], 1.0, flat[2])
+        size = dot(flat[now], flat[now])
         if size < 1e-6:  # the next term is of order size squared
-            copy_matrix(out, total, k)
+            for i in range(k):
+                for j in range(k):
+                    out[i, j] = 0.5 * (total[i, j] + total[j, i])
             return True
         if not size < 1e24:
             return False
-        multiply_wide(left, power, power)
-        power, left = left, power
+        multiply_wide(wide[8 - now], power, power)
+        multiply_wide(wide[9 - now], turned, turned)
     return False

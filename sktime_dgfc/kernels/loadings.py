@@ -30,12 +30,13 @@ _TURNS = 3
 
 @kernel
 def _draw_weights(rng: Rng, design: Floats, state: State, work: Work, i: int) -> None:
-    """Draw loadings, and coefficients unless design is empty, from the whitened Gram matrix."""
+    """Draw loadings, and coefficients unless design is empty, into ``work.vectors[0]`` too."""
     k, p = state.loadings.shape[1], len(design)
     m, moments, precision, draw = k + p, work.gram[0], work.gram[1], work.vectors[0]
     old, inverse_v = work.vectors[1], 1.0 / state.noise[i]
     for j in range(m):
-        set_scaled(precision[j, : j + 1], inverse_v, moments[j])
+        for c in range(j + 1):
+            precision[j, c] = inverse_v * moments[j, c]
         precision[j, j] += work.loading_prior[i, j] if j < k else work.coef_prior[i, j - k]
         draw[j], old[j] = (
             moments[m, j] * inverse_v,
@@ -72,15 +73,11 @@ def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) 
     m, columns, scale = len(state.factors) + state.coef.shape[1], work.columns, work.rows[2]
     shared = -1  # the design whose unweighted Gram matrix is at hand
     for i in range(n):
-        x, count, design = (
-            state.latents[i],
-            dot(data.observed[i], data.observed[i]),
-            data.design_of[i],
-        )
+        x, count, design = state.latents[i], data.n_observed[i], data.design_of[i]
         plain = count == length and not data.volatile
         if plain and shared == design:
-            for j in range(m):
-                work.gram[0, m, j] = dot(columns[j], x)
+            for j in range(m + 1):
+                work.gram[0, m, j] = dot(x, columns[j] if j < m else x)
         else:
             for t in range(length):
                 scale[t] = math.sqrt(work.precision[i, t])
@@ -88,8 +85,7 @@ def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) 
             gram(work.gram[0], columns, m + 1)
         shared = design if plain else -1
         _draw_weights(rng, data.design[design], state, work, i)
-        set_residual(work.rows[1], x, work.regression[i], state.loadings[i], state.factors)
-        draw_noise(rng, hyper, state, work, i, count)
+        draw_noise(rng, hyper, state, i, count, work.gram[0], work.vectors[0, :m])
 
 
 @kernel
@@ -101,7 +97,7 @@ def draw_loadings_and_own(
     residual, ones = work.rows[1], work.rows[2]
     fill(ones, 1.0)
     for i in range(len(state.noise)):
-        x, params, count = state.latents[i], state.own_params[i], dot(data.observed[i], ones)
+        x, params, count = state.latents[i], state.own_params[i], data.n_observed[i]
         set_residual(residual, x, work.regression[i], state.loadings[i], state.factors)
         draw_own_params(rng, hyper, state, work, i, residual, count)
         if data.moves and data.n_groups[i] > 0 and (sweep + i) % 2 == 0:

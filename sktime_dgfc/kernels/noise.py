@@ -1,8 +1,8 @@
 """The noise: its residuals, and its variances v."""
 
 from .jit import kernel
-from .linalg import add_rows, add_scaled, dot, set_product, set_scaled
-from .structs import Floats, Hyper, Rng, State, Work
+from .linalg import add_rows, add_scaled, set_scaled
+from .structs import Floats, Hyper, Rng, State
 from .variates import relaxed_gamma
 
 
@@ -15,10 +15,18 @@ def set_residual(out: Floats, x: Floats, regression: Floats, loadings: Floats, e
 
 
 @kernel
-def draw_noise(rng: Rng, hyper: Hyper, state: State, work: Work, i: int, count: float) -> None:
-    """Draw v for a series with no own state, whose residual is in ``work.rows[1]``."""
-    set_product(work.rows[0], work.rows[1], work.precision[i])
-    rate = hyper.noise_rate + 0.5 * dot(work.rows[0], work.rows[1])
+def draw_noise(
+    rng: Rng, hyper: Hyper, state: State, i: int, count: int, moments: Floats, weights: Floats
+) -> None:
+    """Draw v for a series with no own state, from the Gram matrix of its regression."""
+    m = len(weights)
+    squares = moments[m, m]
+    for a in range(m):
+        total = weights[a] * moments[a, a] - 2.0 * moments[m, a]
+        for b in range(a):
+            total += 2.0 * weights[b] * moments[a, b]
+        squares += weights[a] * total
+    rate = hyper.noise_rate + 0.5 * max(squares, 0.0)
     state.noise[i] = rate / relaxed_gamma(
         rng, rate / state.noise[i], hyper.noise_shape + 0.5 * count
     )

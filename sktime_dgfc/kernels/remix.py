@@ -25,7 +25,7 @@ from .linalg import (
 from .structs import Floats, Hyper, Rng, State, Work
 from .variates import gamma, pick
 
-_COLUMNS = 4
+_COLUMNS = 3
 
 
 @kernel

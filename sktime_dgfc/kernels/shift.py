@@ -16,11 +16,9 @@ from .jit import hot_kernel, kernel
 from .linalg import (
     add_scaled,
     cholesky,
-    copy_matrix,
     dot,
     invert,
     multiply_wide,
-    set_scaled,
     solve_lower,
     solve_upper,
     transpose,

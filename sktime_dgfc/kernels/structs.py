@@ -21,12 +21,13 @@ LANES = 8
 class Data(NamedTuple):
     """What the sampler knows of the observations, and which terms the model has."""
 
-    order: Ints  # (n, T) times: the ranked cells by value, then every other cell
+    order: Ints  # (n, T) times: the observed cells by value, then the missing ones
     edges: Ints  # (n, T + 1) tie group j is order[edges[j]:edges[j + 1]]
     n_groups: Ints  # (n,) zero for a series with a fixed (power) link
     lower: Floats  # (n, T) fixed bounds of the cells that are not ranked
     upper: Floats  # (n, T)
     observed: Floats  # (n, T) one, or zero where missing
+    n_observed: Ints  # (n,)
     design: Floats  # (2, p, T) regressors for levels and for differences; row 0 is constant
     design_of: Ints  # (n,) which of the two a series uses
     coef_sd: Floats  # (n, p) prior scale before shrinkage; zero leaves a regressor out

@@ -56,7 +56,7 @@ def factor_sweeps(
         given_sum = data.own and s % 2 == 1
         prepare_factors(rng, state, work, given_sum)
         i = pick(rng, len(state.noise))
-        warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 4 == 0
+        warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 6 == 0
         if warp:
             warp_without_factors(rng, data, state, work, i)
         draw_factors(rng, state, work, given_sum, 0.0 if warp or data.own else _RELAX)
@@ -68,7 +68,7 @@ def factor_sweeps(
             draw_loadings(rng, data, hyper, state, work)
         if data.volatile and s % 2 == 1:
             draw_volatility(rng, data, hyper, state, work)
-        draw_latents(rng, data, state, work)
+        draw_latents(rng, data, state, work, s)
 
         if s >= 0 and (s + 1) % thin == 0:
             record(

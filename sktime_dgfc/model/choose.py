@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import detrend, lfilter
 
 from ..kernels.structs import Floats
 from .design import learn_design, regressors
@@ -55,6 +55,7 @@ def usable_periods(periods: list[float], rows: int) -> tuple[float, ...]:
 
 def _naive_ratio(z: Floats) -> float:
     """Compare the last value with a moving average, over all rows or lately if that is better."""
+    z = detrend(z)
     smooth = lfilter([0.2], [1, -0.8], z - z[:5].mean()) + z[:5].mean()
     errors = np.abs([np.diff(z), z[1:] - smooth[:-1]]) + 1e-12
     recent = np.exp(-np.arange(len(z) - 1)[::-1] / _MEMORY)
@@ -100,6 +101,8 @@ def _for_cycles(traits: Traits) -> Treatment:
         and not traits.coarse
     ):
         return "power", traits.difference, f"wanders ({evidence})"
+    if traits.persistence > 0.98 and not traits.coarse:  # ranks would lose the size of its steps
+        return "power", False, f"moves steadily, with noise ({evidence})"
     return (
         "spline",
         False,

@@ -8,11 +8,11 @@ from .identified import by_chain, correlation, margin_cdf, percentile_values
 from .paths import forecast_paths
 
 _MOST_CHECKED = 16  # series
-_MOST_DRAWS = 250  # of each chain
+_MOST_DRAWS = 200  # of each chain
 _FEWEST_DRAWS = 20
 _STEPS = 4
 LIMIT = 1.3  # for the worst of hundreds of quantities, each with its own sampling error
-_FORECAST_LIMIT = 1.15
+_FORECAST_LIMIT = 1.2
 
 
 def worst_r_hat(fit: Fit) -> float:

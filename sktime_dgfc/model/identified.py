@@ -12,6 +12,9 @@ from .fit import Fit
 
 PERCENTILES = (0.1, 0.5, 0.9)
 _MIXTURE = 48  # components that stand in for the season, the regressors and the volatility
+# Multiples of irrational numbers spread the components evenly, and never lock onto a season.
+_SPREAD = np.outer(np.sqrt([2, 3, 5]), np.arange(1, _MIXTURE + 1)) % 1
+_SPREAD = (_SPREAD.argsort().argsort() + 0.5) / _MIXTURE
 
 
 def _volatility(fit: Fit, series: Ints) -> tuple[Floats, Floats]:
@@ -88,9 +91,6 @@ def _latent_mixture(fit: Fit, i: int, parts: Floats) -> tuple[Floats, Floats]:
     """Return means and deviations (draw, component) of a normal mixture for series i's latent."""
     shared, level, noise = parts[:, :, None]
     mean = np.zeros((1, 1))
-    # Multiples of irrational numbers spread the components evenly, and never lock onto a season.
-    u = np.outer(np.sqrt([2, 3, 5, 7]), np.arange(1, _MIXTURE + 1)) % 1
-    u = (u.argsort().argsort() + 0.5) / _MIXTURE
     if len(fit.encoding.design.sd):
         length = fit.encoding.design.length
         rows = regressors(fit.encoding.design, fit.exog[:length], 0)[fit.encoding.design_of()[i]]
@@ -104,9 +104,9 @@ def _latent_mixture(fit: Fit, i: int, parts: Floats) -> tuple[Floats, Floats]:
         sd = fit.draws.vol_sd[:, [-1, i]].T[:, :, None] / np.sqrt(
             1 - prior.volatility_persistence**2
         )
-        common, own = np.exp(sd * ndtri(u[:2, None]))
+        common, own = np.exp(sd * ndtri(_SPREAD[:2, None]))
         own = own * common / (own * common).mean(axis=1, keepdims=True)
-        tails = gammaincinv(prior.tail_df / 2, u[2]) / (prior.tail_df / 2)
+        tails = gammaincinv(prior.tail_df / 2, _SPREAD[2]) / (prior.tail_df / 2)
         shared, level, noise = (
             shared * common / common.mean(axis=1, keepdims=True),
             level * own,
@@ -128,9 +128,9 @@ def margin_cdf(fit: Fit, i: int, values: Floats) -> Floats:
 
 def percentile_values(fit: Fit, i: int) -> Floats:
     """Return series i's working values at the percentiles where its margin is checked."""
-    return np.nanquantile(
-        fit.encoding.scales[i].working(fit.values[:, i]), PERCENTILES, method="inverted_cdf"
-    )
+    working = fit.encoding.scales[i].working(fit.values[:, i])
+    ordered = np.sort(working[~np.isnan(working)])
+    return ordered[np.ceil(np.multiply(PERCENTILES, len(ordered)) - 1).astype(int)]
 
 
 def by_chain(fit: Fit, draws: Floats) -> Floats:

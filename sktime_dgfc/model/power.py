@@ -88,7 +88,7 @@ def one_step_errors(z: Floats, basis: Floats) -> Floats:
     """Return the errors of a quick forecast: the basis, two lags and a moving average."""
     z = z - basis @ (basis.T @ z)
     if len(z) < 12:
-        return z
+        return z - z.mean()
     smooth = lfilter([0.2], [1, -0.8], z - z[0]) + z[0]
     past = np.column_stack([np.ones(len(z) - 2), z[1:-1], z[:-2], smooth[1:-1]])
     return z[2:] - past @ np.linalg.lstsq(past, z[2:])[0]

@@ -103,6 +103,7 @@ def sampler_data(
         lower=lower,
         upper=upper,
         observed=np.isfinite(working).astype(float),
+        n_observed=np.isfinite(working).sum(axis=1),
         design=regressors(design, exog, 0),
         design_of=encoding.design_of(),
         coef_sd=coef_sd,

@@ -69,10 +69,13 @@ def _components(rng: Rng, latents: Floats, spec: Spec) -> tuple[Floats, Floats]:
     return np.vstack([factors, 3 * cycle]), np.hstack([loadings, on_cycle / 3])
 
 
-def _rough_dynamics(factors: Floats) -> tuple[Floats, Floats]:
+def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     """Return a stable G and a Sigma that suit the factors."""
     before, after, identity = factors[:, :-1], factors[:, 1:], np.eye(len(factors))
-    g = np.linalg.solve(before @ before.T + identity, before @ after.T).T.copy()
+    ridge = hyper.transition_precision * identity
+    g = np.linalg.solve(
+        before @ before.T + ridge, before @ after.T + hyper.transition_mean * ridge
+    ).T.copy()
     g *= min(1.0, 0.99 / max(np.abs(np.linalg.eigvals(g)).max(), 0.5))
     errors = after - g @ before
     return g, errors @ errors.T / errors.shape[1] + 0.02 * identity
@@ -98,7 +101,7 @@ def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
     if spec.own:  # the own level starts with the persistence, and the factors win back their share
         own[:, 0] = 0.8 * rest
     factors, loadings = (rest, np.eye(n)) if var else _components(rng, rest, spec)
-    transition, innovation = _rough_dynamics(factors)
+    transition, innovation = _rough_dynamics(factors, hyper)
     return State(
         latents=latents,
         factors=factors,

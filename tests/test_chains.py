@@ -1,0 +1,151 @@
+"""Convergence, diagnostics, and how the chains are run."""
+
+import _thread
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import warnings
+
+import arviz
+import joblib
+import numpy as np
+import pytest
+from conftest import ROOT, dgfc, mixed_frame
+from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
+from sktime.datasets import load_uschange
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import SingleWindowSplitter
+
+from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster, Prior
+from sktime_dgfc.forecasting.arguments import check_sampling
+from sktime_dgfc.model import chains
+from sktime_dgfc.model.diagnostics import diagnose
+
+
+@pytest.mark.parametrize("length", [200, 1000])
+def test_margins_of_independent_data_have_the_exact_spread(length):
+    values = np.random.default_rng(0).standard_normal((length, 2))
+    posterior = DGFCForecaster(n_draws=2000, random_state=0).fit(values).posterior_
+    ranks = np.array([0.1, 0.5, 0.9]) * length
+    for column in range(2):
+        draws = posterior.margin_cdf(column, np.sort(values[:, column])[ranks.astype(int) - 1])
+        np.testing.assert_allclose(
+            draws.std(axis=(0, 1)), stats.beta(ranks, length - ranks + 1).std(), rtol=0.1
+        )
+
+
+def test_diagnostics_match_arviz():
+    rng = np.random.default_rng(0)
+    draws = rng.standard_t(3, (4, 501, 3))
+    draws[..., 1] = np.cumsum(draws[..., 1], axis=1)
+    draws[0, :, 2] *= 3
+    r_hat, ess = diagnose(draws)
+    np.testing.assert_allclose(r_hat, [arviz.rhat(draws[..., j]) for j in range(3)], rtol=1e-6)
+    np.testing.assert_allclose(ess, [arviz.ess(draws[..., j]) for j in range(3)], rtol=0.02)
+
+
+@pytest.mark.parametrize("kind", [DGFCForecaster, AutoDGFCForecaster])
+def test_ordinary_data_fit_in_silence_at_the_defaults(kind, capsys):
+    dgfc().fit(mixed_frame())  # any notice of compiling comes here
+    capsys.readouterr()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for y in (mixed_frame(120), load_uschange()[1].reset_index(drop=True)):
+            kind(random_state=0).fit(y).predict([1, 2])
+    assert tuple(capsys.readouterr()) == ("", "")
+
+
+def test_chains_start_apart_and_one_warning_says_when_they_stay_apart():
+    walks = np.random.default_rng(0).standard_normal((300, 6)).cumsum(axis=0)
+    with pytest.warns(ConvergenceWarning, match="R-hat.*Raise n_warmup") as caught:
+        forecaster = dgfc(n_warmup=0, n_draws=20, n_chains=4).fit(walks)
+    assert len(caught) == 1 and "chains disagree" in forecaster.posterior_.description
+    assert len({state.latents[0, 0] for state in forecaster._instances[()].lead().states}) == 4
+
+
+def test_an_explosive_series_does_not_stall_the_sampler():
+    growth = 1.1 ** np.arange(80) * np.exp(np.random.default_rng(0).normal(0, 0.01, 80)) - 5
+    prior = Prior(transition_mean=1.2, transition_precision=100)
+    transitions = (
+        dgfc(margin="power", prior=prior).fit(growth)._instances[()].lead().draws.transition
+    )
+    assert np.abs(transitions).max() < 1 and len(np.unique(transitions)) > 50
+
+
+def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monkeypatch):
+    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), chains.factor_sweeps, []
+    before, threads = forecaster.predict([1]), threading.active_count()
+
+    def interrupted(*arguments):
+        batches.append(arguments[-3])
+        if len(batches) == 3:
+            _thread.interrupt_main()
+        sweeps(*arguments)
+
+    monkeypatch.setattr(chains, "factor_sweeps", interrupted)
+    forecaster.n_warmup = 10**8
+    with pytest.raises(KeyboardInterrupt):
+        forecaster.fit(y[:40])
+    assert (
+        max(batches) < -0.99 * 10**8 and threading.active_count() <= threads + 1
+    )  # tqdm's monitor
+    assert forecaster.predict([1]).equals(before)
+
+
+def threads_chosen():
+    return check_sampling(DGFCForecaster().get_params()).n_threads
+
+
+def test_a_worker_takes_one_thread():
+    assert threads_chosen() == min(2, joblib.cpu_count())
+    for backend in ("loky", "threading"):
+        assert joblib.Parallel(2, backend)(joblib.delayed(threads_chosen)() for _ in "ab") == [1, 1]
+
+
+def test_progress_shows_at_a_terminal_but_not_in_a_backtest(y, capsys, monkeypatch):
+    monkeypatch.setattr(chains, "_BAR_DELAY", 0)
+    dgfc().fit(y)
+    assert "sweep" not in capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    evaluate(dgfc(), SingleWindowSplitter([1]), y, error_score="raise")
+    assert "sweep" not in capsys.readouterr().err
+    dgfc().fit(y)
+    assert "sweep" in capsys.readouterr().err
+
+
+def test_compiling_says_so_once_and_works_with_nowhere_to_cache(tmp_path):
+    """Files stand where the cache folders would go, which stops even root from writing."""
+    shutil.copytree(
+        ROOT / "sktime_dgfc", tmp_path / "sktime_dgfc", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "sktime_dgfc/__init__.py").write_text("")
+    (tmp_path / "sktime_dgfc/kernels/__pycache__").touch()
+    (tmp_path / "blocked").touch()
+    code = """
+import numpy as np
+from sktime_dgfc.kernels.forecast import to_ranks
+x = np.array([[0.5]])
+to_ranks(x, np.zeros(1, int), np.float32([[0, 1]]), 0, np.array([0.0, 4.0]), np.array([1, 0]))
+print(x[0, 0])"""
+
+    def run(home):
+        environment = os.environ | {
+            "HOME": str(home),
+            "XDG_CACHE_HOME": str(home),
+            "NUMBA_CACHE_DIR": "",
+        }
+        done = subprocess.run(
+            [sys.executable, "-c", code],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        assert done.stdout == "2.0\n"
+        return done.stderr.count("compiling")
+
+    assert [run(tmp_path / "blocked"), run(tmp_path / "home"), run(tmp_path / "home")] == [1, 1, 0]

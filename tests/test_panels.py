@@ -1,0 +1,106 @@
+"""Panels, and sktime's parallel back ends."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import dgfc, mixed_frame
+from dask.distributed import Client, LocalCluster
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter
+
+from sktime_dgfc import AutoDGFCForecaster
+from sktime_dgfc.metrics import CRPS
+
+
+@pytest.fixture
+def panel():
+    return pd.concat(
+        {"south": mixed_frame(), "north": mixed_frame(), "east": 10 * mixed_frame(50, 1)},
+        names=["shop", "month"],
+    )
+
+
+def test_instances_keep_their_own_cutoffs_and_get_independent_noise(make, panel):
+    forecaster = make().fit(panel, fh=[1, 2])
+    forecast, paths = forecaster.predict_proba(), forecaster.predict_paths(n_paths=2000)
+    assert paths.index.names == ["path", "shop", "month"] and forecast.index.equals(
+        forecaster.predict().index
+    )
+    assert forecast.index[[0, 4]].tolist() == [
+        ("south", pd.Period("2020-01")),
+        ("east", pd.Period("2019-03")),
+    ]
+    np.testing.assert_allclose(forecast.mean(), forecaster.predict())
+    flows = paths["flow"].to_numpy().reshape(2000, 6)
+    assert abs(np.corrcoef(flows[:, 0], flows[:, 2])[0, 1]) < 4.5 / np.sqrt(200)
+    alone = make().fit(panel.loc[["east"]]).predict([1, 2])
+    pd.testing.assert_frame_equal(alone.loc["east"], forecaster.predict().loc["east"])
+    assert list(forecaster.posterior_) == ["south", "north", "east"]
+
+
+def test_a_hierarchy_with_regressors_updates_and_takes_a_scenario(make, panel):
+    y = pd.concat({"uk": panel}, names=["country"])
+    X = y.pop("flow").to_frame()
+    forecaster = make().fit(y.groupby(level=[0, 1]).head(-3), X)
+    forecaster.update(y.loc[:, ["north"], :][:-2], X, update_params=False)
+    assert forecaster.predict_hdi([1], X).index.get_level_values(-1).astype(str).tolist() == [
+        "2019-10",
+        "2019-11",
+        "2018-12",
+    ]
+    given = pd.DataFrame({"count": [2.0]}, y.index[[57]])
+    assert (
+        forecaster.predict_paths([1], X, given=given)["count"].xs("south", level="shop") == 2
+    ).all()
+    with pytest.raises(ValueError, match="In instance .'uk', 'east'.: Column 'size'"):
+        forecaster.fit(y.assign(size=y["size"].drop("east", level="shop")))
+
+
+@pytest.fixture
+def backend(request):
+    if request.param != "dask":
+        yield request.param
+        return
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield request.param
+        assert all(
+            client.run(lambda: "sktime_dgfc.kernels.sweep" in __import__("sys").modules).values()
+        )
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"], indirect=True)
+def test_back_ends_give_the_serial_results(y, panel, backend):
+    for forecaster in (
+        dgfc(n_jobs=None),
+        AutoDGFCForecaster(n_draws=20, n_warmup=5, random_state=0),
+    ):
+        common = {
+            "cv": ExpandingWindowSplitter([1, 2], 55),
+            "y": y,
+            "scoring": CRPS(scaled=True),
+            "error_score": "raise",
+        }
+        serial, parallel = (
+            evaluate(forecaster, backend=choice, **common)["test_CRPS"].tolist()
+            for choice in (None, backend)
+        )
+        assert serial == parallel
+        expected = forecaster.clone().fit(panel).predict([1])
+        pd.testing.assert_frame_equal(
+            forecaster.set_config(**{"backend:parallel": backend}).fit(panel).predict([1]), expected
+        )
+
+
+def test_a_panel_backtest_scales_each_instance(panel):
+    y, cv = panel.drop("east"), ExpandingWindowSplitter(1, 59)
+    stretched = y.mul(np.where(y.index.get_level_values("shop") == "north", 8.0, 1.0), axis=0)
+    plain, scaled = (
+        evaluate(dgfc(), cv, data, scoring=CRPS(scaled=True), error_score="raise")["test_CRPS"][0]
+        for data in (y, stretched)
+    )
+    assert plain == pytest.approx(scaled)

@@ -1,0 +1,80 @@
+"""Saved forecasters."""
+
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import cube, dgfc, mixed_frame
+from sktime.base import load
+
+from sktime_dgfc import Prior
+
+STORED = Path(__file__).parent / "saved" / "format_1.pkl"
+INDEXES = [
+    pd.date_range("2020-01-01", periods=60, tz="America/New_York", name="day"),
+    pd.date_range("2020-01-15", periods=60, freq=pd.DateOffset(months=1)),
+    pd.bdate_range("2020-01-01", periods=60, freq="C", holidays=["2020-03-26"]),
+    pd.period_range("2020-01-01", periods=60, freq="W"),
+    pd.RangeIndex(5, 65),
+]
+
+
+@pytest.mark.parametrize(
+    "index", INDEXES, ids=lambda index: str(getattr(index, "freqstr", "range"))
+)
+def test_a_loaded_forecaster_predicts_and_updates_as_the_original(make, y, index, tmp_path):
+    series = y["size"].set_axis(index)
+    forecaster = (
+        make(n_draws=20, n_warmup=5)
+        .fit(series[:55], fh=[1, 4])
+        .update(series[55:57], update_params=False)
+    )
+    forecaster.save(tmp_path / "model")
+    copies = [
+        load(tmp_path / "model.zip"),
+        load(forecaster.save()),
+        pickle.loads(pickle.dumps(forecaster)),
+    ]
+    expected = forecaster.predict(), forecaster.update(series).predict()
+    for copy in copies:
+        pd.testing.assert_series_equal(copy.predict(), expected[0])
+        pd.testing.assert_series_equal(copy.update(series).predict(), expected[1])
+
+
+def test_a_pickle_names_only_the_public_class_and_numpy(y):
+    seen = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            seen.add(module if module.startswith("numpy") else f"{module}.{name}")
+            return super().find_class(module, name)
+
+    forecaster = dgfc(prior=Prior(noise_rate=0.1), margin={"size": "power"}).fit(
+        pd.concat({"a": y}), fh=[1]
+    )
+    copy = Spy(io.BytesIO(pickle.dumps(forecaster))).load()
+    assert {name for name in seen if not name.startswith("numpy")} == {"sktime_dgfc.DGFCForecaster"}
+    assert copy.get_params() == forecaster.get_params() and copy.predict().equals(
+        forecaster.predict()
+    )
+
+
+def test_the_stored_format_1_file_opens_whole():
+    """The file holds both forecasters, fitted to mixed_frame(20), and what they then gave."""
+    y = mixed_frame(24)
+    for forecaster, paths, correlation in pickle.loads(STORED.read_bytes()):
+        np.testing.assert_allclose(cube(forecaster, X=y[["flow"]]), paths, rtol=1e-6)
+        np.testing.assert_allclose(forecaster.posterior_.correlation(1), correlation, rtol=1e-6)
+        assert forecaster.predict_missing().shape == (1, 2)
+        for resample in (False, True):
+            forecaster.update(y[["count", "size"]][:22], y[["flow"]], update_params=resample)
+            assert forecaster.predict(X=y[["flow"]]).index[0] == y.index[22]
+
+
+def test_a_newer_format_is_refused():
+    forecaster = dgfc()
+    with pytest.raises(ValueError, match="format 2.*Upgrade sktime-dgfc"):
+        forecaster.__setstate__(forecaster.__getstate__() | {"format": 2})
