@@ -74,7 +74,7 @@ def statsforecast_quantiles(model, y, X, X_future, sp):
 
 
 def quantiles(model, y, X, X_future, sp):
-    """Return quantiles (step, series, level). Peers get gaps filled, and are clipped and rounded."""
+    """Return quantiles (step, series, level). Peers get gaps filled, clipping and rounding."""
     filled = y.astype(float).interpolate(limit_direction="both")
     forecaster = {
         "Auto": AutoDGFCForecaster(sp=sp, random_state=0),

@@ -1,4 +1,4 @@
-"""The paper's two applications: one-step forecasts of crime counts and of macro data in real time."""
+"""The paper's two applications: one-step forecasts of crime, and of macro data in real time."""
 
 from functools import cache
 
@@ -25,7 +25,7 @@ def crime_job(folder, n, model, origin):
 
 
 def macro_job(folder, model, origin):
-    """The truth is the next quarter, as published two vintages later."""
+    """Score against the next quarter, as published two vintages later."""
     history = vintages(folder)[origin]
     truth = vintages(folder)[origin + 2].iloc[[len(history)]]
     return score(make(model, margin="spline", lags=4), history, truth, []).assign(

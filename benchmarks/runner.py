@@ -23,7 +23,7 @@ def _run_one(job, arguments, path):
 
 
 def run_jobs(job, jobs, out, label):
-    """Return the tables job(*arguments) of all the jobs, joined. Finished jobs are not run again."""
+    """Return the tables job(*arguments) of all the jobs, joined; finished ones are not rerun."""
     folder = Path(out) / "jobs"
     folder.mkdir(parents=True, exist_ok=True)
     keys = [

@@ -53,7 +53,8 @@ def margins(args):
     ]
     bands = run_jobs(margins_job, jobs, args.out, "margins")
     bands = bands.eval(
-        "coverage = (low <= truth) & (truth <= high)\nwidth = high - low\nerror = abs(median - truth)"
+        "coverage = (low <= truth) & (truth <= high)\nwidth = high - low\nerror = abs(median - "
+        "truth)"
     )
     each = (
         bands.groupby(["process", "T", "replicate"], sort=False)[["coverage", "width", "error"]]
@@ -62,14 +63,13 @@ def margins(args):
     )
     report(args.out, "margins", each.mean().assign(**{"coverage s.e.": each["coverage"].sem()}))
 
+    indexed = bands.set_index(["process", "series", "T", "replicate"])
     figure, axes = plt.subplots(
         4, 4, figsize=(11, 8), sharex="col", sharey=True, layout="constrained"
     )
-    for column, (process, name), title in zip(axes.T, VARIABLES, TITLES, strict=True):
+    for column, variable, title in zip(axes.T, VARIABLES, TITLES, strict=True):
         for ax, length in zip(column, lengths, strict=True):
-            band = bands.query(
-                "process == @process and series == @name and T == @length and replicate == 0"
-            )
+            band = indexed.loc[[(*variable, length, 0)]]
             ax.fill_between(band["x"], band["low"], band["high"], alpha=0.3, label="95% band")
             ax.plot(band["x"], band["truth"], "k.-", label="true CDF at its deciles")
             ax.set_title(f"{title}, T = {length}", fontsize=9)
@@ -126,7 +126,7 @@ def forecasts_job(process, replicate, model, origin):
 
 
 def forecasts(args):
-    """The paper follows one series from every origin; this spreads fewer origins over several."""
+    """Spread the origins over several series, where the paper follows one from every origin."""
     models, replicates, spacing = (
         ["DGFC", "Auto", "BVAR", "DLM"],
         *((1, 140) if args.quick else (10, 20)),

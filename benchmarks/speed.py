@@ -128,7 +128,8 @@ y, start = pickle.load(open({file.name!r}, "rb")), time.perf_counter()
 fitted = sktime_dgfc.{forecaster}(random_state=0).fit(y)
 fitted.predict_proba(list(range(1, 13)))
 seconds, peak = time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1e3
-print(f"object {{len(pickle.dumps(fitted)) / 1e6:.0f}} MB, process {{peak:.0f}} MB, {{seconds:.1f}} s")"""
+size = len(pickle.dumps(fitted)) / 1e6
+print(f"object {{size:.0f}} MB, process {{peak:.0f}} MB, {{seconds:.1f}} s")"""
                 print(f"{forecaster} on {name}: {in_new_process(code)}", flush=True)
 
 
@@ -176,7 +177,8 @@ def convergence(args):
                 columns=["worst ESS", "worst R-hat", "median ESS", "worst ESS/s", "median ESS/s"],
             )
             print(
-                f"{name}, {'with' if moves else 'without'} the moves, by seed\n{table.round(3)}\n{table.median().round(3).to_dict()}",
+                f"{name}, {'with' if moves else 'without'} the moves, by "
+                f"seed\n{table.round(3)}\n{table.median().round(3).to_dict()}",
                 flush=True,
             )
 

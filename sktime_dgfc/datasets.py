@@ -172,7 +172,8 @@ def load_crime(folder: Folder = None, columns: Sequence[str] | None = None) -> p
     ).dt.to_period("M")
     if list(months) != list(_MONTHS):
         raise ValueError(
-            f"The dates in {path} are not the months from 1/1/1995 to 12/1/2023, in order. {_REMEDY}"
+            f"The dates in {path} are not the months from 1/1/1995 to 12/1/2023, in order. "
+            f"{_REMEDY}"
         )
     if (broken := ~((counts >= 0) & (counts == np.round(counts)) & np.isfinite(counts))).any():
         row, column = np.argwhere(broken)[0]

@@ -25,7 +25,8 @@ def _as_frame(y: Any, columns: pd.Index, what: str) -> pd.DataFrame:
     if not frame.columns.equals(columns):
         if absent := [name for name in columns if name not in frame.columns]:
             raise ValueError(
-                f"{what} lacks the forecast's columns {absent}. Pass every series that was forecast."
+                f"{what} lacks the forecast's columns {absent}. Pass every series that was "
+                "forecast."
             )
         frame = frame[columns]
     return frame.astype(float)
@@ -42,7 +43,8 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
         return truth, y_pred
     if (places := y_pred.index.get_indexer(truth.index)).min() < 0:
         raise ValueError(
-            f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. If y skips "
+            f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. If y "
+            "skips "
             "timestamps, add them as rows of NaN (y.asfreq) so that the splitter counts them."
         )
     return truth, y_pred.iloc[list(places)]

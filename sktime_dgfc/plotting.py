@@ -45,7 +45,8 @@ def _panels(titles: Sequence[Any], axes: Any, note: str = "") -> np.ndarray:
     """Return a titled panel for each title. A new figure carries the note at its foot."""
     if not 0 < len(titles) <= _MOST_PANELS:
         raise ValueError(
-            f"Between 1 and {_MOST_PANELS} panels can be drawn, not {len(titles)}. Choose some by name."
+            f"Between 1 and {_MOST_PANELS} panels can be drawn, not {len(titles)}. Choose some by "
+            "name."
         )
     if axes is None:
         across = min(math.ceil(math.sqrt(len(titles))), 4)
@@ -202,8 +203,8 @@ def plot_margins(posterior: Any, columns: Any = None, axes: Any = None) -> np.nd
     """
     posterior = _posterior(posterior)
     names = _chosen(columns, posterior.columns)
-    note = f"Blue: 50% and 95% posterior bands of the distribution function. Black: the empirical one. {posterior.description}"
-    panels = _panels(names, axes, note)
+    note = "Blue: 50% and 95% posterior bands of the CDF. Black: the empirical CDF."
+    panels = _panels(names, axes, f"{note} {posterior.description}")
     for ax, name in zip(panels, names, strict=True):
         data, label = posterior._described(name)
         grid = np.unique(np.quantile(data, np.linspace(0, 1, 120), method="inverted_cdf"))
@@ -326,7 +327,8 @@ def plot_calibration(
     """
     if "y_pred_proba" not in backtest:
         raise ValueError(
-            "backtest holds no distributions. Call evaluate with scoring=CRPS() and return_data=True."
+            "backtest holds no distributions. Call evaluate with scoring=CRPS() and "
+            "return_data=True."
         )
     rng, parts = np.random.default_rng(random_state), []
     for outcome, forecast in zip(backtest["y_test"], backtest["y_pred_proba"], strict=True):

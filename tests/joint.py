@@ -17,7 +17,7 @@ from sktime_dgfc.kernels.structs import Data, Keep, State
 from sktime_dgfc.model.chains import allocate
 from sktime_dgfc.model.identified import own_covariance
 from sktime_dgfc.model.prior import resolve
-from sktime_dgfc.model.start import workspace
+from sktime_dgfc.model.workspace import workspace
 
 LENGTH = 12
 TIES = np.array([0, 3, 4, 6, 7, 8, 11, 12])

@@ -12,7 +12,7 @@ from sktime_dgfc.kernels.jit import FLAGS
 from sktime_dgfc.kernels.linalg import stationary_covariance
 from sktime_dgfc.kernels.structs import State
 from sktime_dgfc.kernels.sweep import factor_sweeps
-from sktime_dgfc.model.start import workspace
+from sktime_dgfc.model.workspace import workspace
 
 LIMIT = 4.5
 jit = numba.njit(**FLAGS)

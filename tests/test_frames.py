@@ -164,6 +164,8 @@ def test_bad_frames_get_a_clear_error_and_change_nothing(plain, y, method, cases
         pd.testing.assert_frame_equal(forecaster.predict_quantiles(), before)
     with pytest.raises(NotImplementedError, match="in-sample"):
         forecaster.predict([0, 1])
+    with pytest.raises(ValueError, match="100,000 steps"):
+        forecaster.predict_var([10**6])
     with pytest.raises(ValueError, match=r"unexpected \['size'\]"):
         forecaster.update(y, X=y[["size"]])
     assert forecaster.cutoff[0] == y.index[49] and forecaster.predict_quantiles().equals(before)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
-from conftest import ar1, cube, dgfc
+from conftest import ar1, cube
 from skpro.distributions import Normal
 from sktime.performance_metrics.forecasting import probabilistic
 

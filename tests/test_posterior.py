@@ -47,7 +47,7 @@ def test_var_copula_concentrates_on_the_identified_parameters():
     ids=str,
 )
 def test_correlations_have_the_right_values_and_direction(options):
-    """b is a's value of the row before, with noise."""
+    """B is a's value of the row before, with noise."""
     rng = np.random.default_rng(0)
     a = ar1(rng, 1501, 0.5)
     y = pd.DataFrame({"a": a[1:], "b": np.exp(0.8 * a[:-1] + 0.6 * rng.standard_normal(1500))})

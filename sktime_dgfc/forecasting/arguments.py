@@ -56,7 +56,8 @@ def check_periods(sp: Any) -> tuple[float, ...]:
             or not (period == 1 or 2 <= float(period) < np.inf)
         ):
             raise ValueError(
-                f"sp must be 1 for no season, a number of at least 2, or a list of them; got {sp!r}."
+                "sp must be 1 for no season, a number of at least 2, or a list of them; got "
+                f"{sp!r}."
             )
     return tuple(sorted({float(period) for period in periods} - {1.0}))
 
@@ -102,7 +103,7 @@ def check_sampling(params: Mapping[str, Any]) -> Sampling:
         raise ValueError(
             f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
         )
-    threads = int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+    threads = int(n_jobs) if int(n_jobs) > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
     progress = check_choice("progress", params["progress"], ("auto", True, False))
     return Sampling(
         n_draws=check_count("n_draws", params["n_draws"]),

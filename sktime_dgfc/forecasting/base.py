@@ -23,7 +23,7 @@ from .distribution import (
 )
 from .frames import Key, as_numbers, by_instance
 from .instance import Instance, instance_missing, instance_paths, naming
-from .learning import LearningForecaster
+from .learning import LearningForecaster, all_or_nothing
 from .posterior import Posterior, listed
 from .timeline import positions, steps_ahead
 
@@ -32,6 +32,13 @@ Scenario = dict[Key, tuple[Ints, Floats]]  # by instance: steps ahead, and value
 
 class BaseDGFCForecaster(LearningForecaster):
     """What ``DGFCForecaster`` and ``AutoDGFCForecaster`` share."""
+
+    # sktime remembers fh before it checks the rest of a call.
+    predict = all_or_nothing(LearningForecaster.predict)
+    predict_interval = all_or_nothing(LearningForecaster.predict_interval)
+    predict_quantiles = all_or_nothing(LearningForecaster.predict_quantiles)
+    predict_var = all_or_nothing(LearningForecaster.predict_var)
+    predict_proba = all_or_nothing(LearningForecaster.predict_proba)
 
     def _n_paths(self, n_paths: int | None) -> int:
         models = max(len(instance.fits) for instance in self._instances.values())
@@ -47,7 +54,7 @@ class BaseDGFCForecaster(LearningForecaster):
             return parts[()]
         times = [index for _, index in parts.values()]
         keys = zip(*(key for key, (_, index) in parts.items() for _ in index), strict=True)
-        levels = [*(list(keys) or [[]] * len(self._key_names)), times[0].append(times[1:])]
+        levels = [*(list(keys) or [()] * len(self._key_names)), times[0].append(times[1:])]
         index = pd.MultiIndex.from_arrays(levels, names=[*self._key_names, times[0].name])
         return np.concatenate([paths for paths, _ in parts.values()], axis=1), index
 
@@ -58,7 +65,7 @@ class BaseDGFCForecaster(LearningForecaster):
         n_paths: int | None = None,
         given: Scenario | None = None,
     ) -> tuple[Floats, pd.Index]:
-        """Return paths (path, row, series) and the rows' labels. With no fh, given sets the steps."""
+        """Return paths (path, row, series) and row labels. With no fh, given sets the steps."""
         count, regressors, given, parts, pressed = (
             self._n_paths(n_paths),
             self._regressors(X),
@@ -84,11 +91,13 @@ class BaseDGFCForecaster(LearningForecaster):
                 pressed.update(pressed_series(instance.lead(), parts[key][0]))
         if pressed:
             warn(
-                f"The forecast of {listed(list(self._columns[sorted(pressed)]))} piles up on the historical maximum or "
-                'minimum, which margin="step" cannot pass. Use margin="spline", difference=True or AutoDGFCForecaster.',
+                f"The forecast of {listed(list(self._columns[sorted(pressed)]))} piles up on the "
+                "historical maximum or "
+                'minimum, which margin="step" cannot pass. Use margin="spline", difference=True '
+                "or AutoDGFCForecaster.",
                 UserWarning,
                 self,
-                4,
+                6,
             )
         return self._joined(parts)
 
@@ -117,7 +126,7 @@ class BaseDGFCForecaster(LearningForecaster):
                 'margin="step". Use point="median" or margin="spline", or set the value to NaN.',
                 UserWarning,
                 self,
-                3,
+                5,
             )
         paths, index = self._paths(fh, X)
         return pd.DataFrame(path_mean(paths), index=index, columns=self._columns)
@@ -167,7 +176,8 @@ class BaseDGFCForecaster(LearningForecaster):
             )
         if unknown := [name for name in given.columns if name not in self._columns]:
             raise ValueError(
-                f"given has the columns {unknown}, but those of y are {list(self._columns)}. Use those names."
+                f"given has the columns {unknown}, but those of y are {list(self._columns)}. Use "
+                "those names."
             )
         scenario = {}
         for key, part in by_instance(
@@ -177,11 +187,13 @@ class BaseDGFCForecaster(LearningForecaster):
             steps = positions(timeline, part.index, "given") - (len(timeline) - 1)
             if steps.min() < 1:
                 raise ValueError(
-                    f"given must hold only times after {timeline[-1]}. To revise the past, use update."
+                    f"given must hold only times after {timeline[-1]}. To revise the past, use "
+                    "update."
                 )
             scenario[key] = steps, part.to_numpy()
         return scenario
 
+    @all_or_nothing
     def predict_paths(
         self, fh: Any = None, X: Any = None, n_paths: int | None = None, given: Any = None
     ) -> pd.DataFrame:
@@ -224,6 +236,7 @@ class BaseDGFCForecaster(LearningForecaster):
             *self._paths(horizon, self._check_X(X)[0], n_paths, scenario), self._columns
         )
 
+    @all_or_nothing
     def predict_hdi(
         self, fh: Any = None, X: Any = None, coverage: float | list[float] = 0.95
     ) -> pd.DataFrame:

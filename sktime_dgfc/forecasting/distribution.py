@@ -106,7 +106,8 @@ class PathDistribution(BaseDistribution):
         shape = tuple(len(labels) for labels in (index, columns) if labels is not None)
         if self._draws.shape[1:] != shape or len(shape) == 1 or self._draws.shape[:1] in [(), (0,)]:
             raise ValueError(
-                f"paths must have the shape (path, row, column) of index and columns; got {self._draws.shape}."
+                "paths must have the shape (path, row, column) of index and columns; got "
+                f"{self._draws.shape}."
             )
         super().__init__(index=index, columns=columns)
 

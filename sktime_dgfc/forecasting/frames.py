@@ -1,6 +1,7 @@
 """Checks on users' frames, and their alignment by name and time."""
 
 from collections.abc import Hashable
+from decimal import Decimal
 from numbers import Real
 
 import numpy as np
@@ -16,12 +17,13 @@ Key = tuple[Hashable, ...]  # a panel instance's labels; empty for a single tabl
 def _check_column(column: pd.Series, what: str) -> None:
     if column.dtype.kind in "biuf":
         return
-    seen = column.dropna()
-    odd = next((value for value in seen if not isinstance(value, Real | np.bool_)), None)
-    if odd is not None or isinstance(column.dtype, pd.CategoricalDtype):
+    numbers = () if isinstance(column.dtype, pd.CategoricalDtype) else (Real, Decimal, np.bool_)
+    odd = next((value for value in column.dropna() if not isinstance(value, numbers)), None)
+    if odd is not None:
         held = "text" if isinstance(odd, str) else f"{column.dtype} values"
         raise TypeError(
-            f"Column {column.name!r} of {what} holds {held} such as {odd or seen.iloc[0]!r}, and must be numeric, not categorical. "
+            f"Column {column.name!r} of {what} holds {held} such as {odd!r}, and must be numeric, "
+            "not categorical. "
             "Convert it with pd.to_numeric, encode it with pd.get_dummies, or drop it."
         )
 
@@ -42,14 +44,15 @@ def as_numbers(frame: pd.DataFrame, what: str) -> pd.DataFrame:
         raise ValueError(f"The time index of {what} has a missing timestamp. Drop that row.")
     if any(dtype != np.float64 for dtype in frame.dtypes):
         if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
-            for _, column in frame.items():  # noqa: PERF102
+            for _, column in frame.items():
                 _check_column(column, what)
             frame = frame.where(frame.notna(), np.nan)
         frame = frame.astype(np.float64)
     if np.isinf(values := frame.to_numpy()).any():
         row, place = np.argwhere(np.isinf(values))[0]
         raise ValueError(
-            f"Column {frame.columns[place]!r} of {what} is infinite at {frame.index[row]}. Replace inf "
+            f"Column {frame.columns[place]!r} of {what} is infinite at {frame.index[row]}. Replace "
+            "inf "
             "with a finite value, or in y with NaN to treat it as missing."
         )
     return (
@@ -69,7 +72,8 @@ def with_columns(frame: pd.DataFrame, columns: pd.Index, what: str) -> pd.DataFr
     )
     if absent or new:
         raise ValueError(
-            f"The columns of {what} differ from those seen in fit: missing {absent}, unexpected {new}. "
+            f"The columns of {what} differ from those seen in fit: missing {absent}, unexpected "
+            f"{new}. "
             "Pass the same columns, or fit again."
         )
     return frame.iloc[:, frame.columns.get_indexer(columns)]
@@ -85,7 +89,7 @@ def by_instance(frame: pd.DataFrame) -> dict[Key, pd.DataFrame]:
 
 
 def place_rows(table: Floats, rows: Ints, values: Floats) -> Floats:
-    """Return a copy of table with values written at rows; NaN, and rows outside it, change nothing."""
+    """Return table with values written at rows; NaN, and rows outside it, change nothing."""
     inside, table = (rows >= 0) & (rows < len(table)), table.copy()
     table[rows[inside]] = np.where(np.isnan(values[inside]), table[rows[inside]], values[inside])
     return table

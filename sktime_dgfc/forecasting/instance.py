@@ -65,15 +65,16 @@ def instance_seed(seed: int, key: Key) -> int:
 
 
 def _seen_rows(values: Floats) -> np.ndarray:
-    return ~np.isnan(values).all(axis=1)
+    return np.isfinite(values).sum(axis=1) > 0
 
 
 def first_history(y: pd.DataFrame, X: pd.DataFrame | None, sampling: Sampling) -> History:
     """Lay the training data on their timeline."""
-    check_table_size(*y.shape, sampling)
+    check_table_size(len(y), y.shape[1], sampling)
     if (rows := int(_seen_rows(y.to_numpy()).sum())) < _FEWEST_ROWS:
         raise ValueError(
-            f"y has too few rows: {rows} with data, where at least {_FEWEST_ROWS} are needed. Pass a longer history."
+            f"y has too few rows: {rows} with data, where at least {_FEWEST_ROWS} are needed. Pass "
+            "a longer history."
         )
     if (empty := np.isnan(y.to_numpy()).all(axis=0)).any():
         raise SeriesError(int(empty.argmax()), "of y has only missing values. Drop it.")
@@ -95,11 +96,12 @@ def first_history(y: pd.DataFrame, X: pd.DataFrame | None, sampling: Sampling) -
 def merged_history(
     old: Instance, y: pd.DataFrame, X: pd.DataFrame | None, names: pd.Index, sampling: Sampling
 ) -> History:
-    """Add new rows to the history. Where rows overlap, a new value replaces the old, unless it is NaN."""
+    """Add rows to the history. A new value replaces an old one, unless it is NaN."""
     rows, fit = positions(old.timeline, y.index, "y"), old.lead()
     if rows.min() < 0:
         raise ValueError(
-            f"y starts at {y.index[0]}, before the history does ({old.timeline[0]}). Call fit for earlier rows."
+            f"y starts at {y.index[0]}, before the history does ({old.timeline[0]}). Call fit for "
+            "earlier rows."
         )
     added = max(int(rows.max()) + 1 - len(old.timeline), 0)
     check_table_size(len(old.timeline) + added, y.shape[1], sampling)

@@ -1,9 +1,8 @@
 """The half of both forecasters that takes data in: checks, fit, update and saving."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+import functools
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from sktime.utils.parallel import parallelize
 from sktime.utils.validation.forecasting import check_fh
 from sktime.utils.warnings import warn
 
+from ..kernels.jit import F
 from ..model.choose import Plan
 from ..model.convergence import convergence_problem
 from . import saving
@@ -44,6 +44,21 @@ def _cleaned(data: Any, what: str) -> Any:
     return data
 
 
+def all_or_nothing(method: F) -> F:
+    """Undo whatever a failed or interrupted call did; sktime changes the object before checking."""
+
+    @functools.wraps(method)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before = vars(self) | {"_converter_store_y": copy.copy(self._converter_store_y)}
+        try:
+            return method(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return cast(F, guarded)
+
+
 class LearningForecaster(BaseForecaster):
     """Fits an ``Instance`` to each table in y, with the models that ``_plan`` asks for."""
 
@@ -70,22 +85,15 @@ class LearningForecaster(BaseForecaster):
     _columns: pd.Index
     _exog_columns: pd.Index
     _key_names: list[Any]  # of a panel's instance levels
+    _fh: ForecastingHorizon | None
+    _y_metadata: dict[str, Any]
+    _converter_store_y: dict[str, Any]
 
     def _plan(self, history: History) -> dict[str, Plan]:
         """Return the models to fit, by name."""
         raise NotImplementedError
 
-    @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """Undo whatever a failed or interrupted call did; sktime resets and moves the cutoff first."""
-        before = vars(self) | {"_converter_store_y": copy.copy(self._converter_store_y)}
-        try:
-            yield
-        except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
-            raise
-
+    @all_or_nothing
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Sample the posterior. A call that fails leaves the forecaster as it was.
 
@@ -102,14 +110,14 @@ class LearningForecaster(BaseForecaster):
         -------
         self
         """
-        with self._all_or_nothing():
-            return super().fit(y, X, fh)
+        return super().fit(y, X, fh)
 
+    @all_or_nothing
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit, then predict with X_pred, or with the later rows of X."""
-        with self._all_or_nothing():
-            return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
 
+    @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Take in new or revised rows. A call that fails leaves the forecaster as it was.
 
@@ -125,16 +133,20 @@ class LearningForecaster(BaseForecaster):
         self
         """
         self.check_is_fitted()
-        with self._all_or_nothing(), self._keeping_output_format():
-            return super().update(y, X, update_params)
+        # sktime would answer from now on in the type and column order of this y.
+        output_format = self._y_metadata, copy.copy(self._converter_store_y)
+        super().update(y, X, update_params)
+        self._y_metadata, self._converter_store_y = output_format
+        return self
 
+    @all_or_nothing
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
         """Update, then predict; X holds the regressors of both the new and the forecast rows."""
-        with self._all_or_nothing():
-            return self.update(y, X, update_params).predict(fh, X)
+        return self.update(y, X, update_params).predict(fh, X)
 
+    @all_or_nothing
     def _predict_moving_cutoff(
         self,
         y: pd.DataFrame,
@@ -149,18 +161,11 @@ class LearningForecaster(BaseForecaster):
             first = next((window for window, _ in cv.split(part) if len(window)), [len(rows) - 1])
             if rows[first[-1]] < len(timeline) - 1:
                 raise ValueError(
-                    f"update_predict would forecast from before {timeline[-1]}, the last row already "
+                    f"update_predict would forecast from before {timeline[-1]}, the last row "
+                    "already "
                     "seen. Pass only later rows as y, or use sktime's evaluate for a backtest."
                 )
-        with self._all_or_nothing():
-            return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
-
-    @contextmanager
-    def _keeping_output_format(self) -> Iterator[None]:
-        """Keep answering in the type and column order seen in fit, which sktime would overwrite."""
-        kept = self._y_metadata, copy.copy(self._converter_store_y)
-        yield
-        self._y_metadata, self._converter_store_y = kept
+        return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
 
     def _check_X_y(
         self, X: Any = None, y: Any = None, **kwargs: Any
@@ -201,9 +206,11 @@ class LearningForecaster(BaseForecaster):
 
     def _instance(self, key: Key) -> Instance:
         if key not in self._instances:
-            known = [known for known in self._instances if known][:5]
+            had = (
+                "one table" if () in self._instances else f"instances like {[*self._instances][0]}"
+            )
             raise ValueError(
-                f"The instance {key} was not seen in fit, which had {f'instances such as {known}' if known else 'a single table'}. "
+                f"The instance {key} was not seen in fit, which had {had}. "
                 "Pass data of the same shape, or fit again."
             )
         return self._instances[key]
@@ -278,7 +285,7 @@ class LearningForecaster(BaseForecaster):
                 f"The chains have not converged ({problem}). Raise n_warmup and n_draws, or thin.",
                 ConvergenceWarning,
                 self,
-                5,
+                7,
             )
         return self
 

@@ -74,11 +74,12 @@ class Posterior:
             + ["X"] * bool(self._fit.exog.size)
             + ["any trend"] * (spec.own and "power" in spec.margins)
         )
-        yield f"Correlations are on the latent scale{', net of ' + ' and '.join(terms) if terms else ''}."
+        net = f", net of {' and '.join(terms)}" if terms else ""
+        yield f"Correlations are on the latent scale{net}."
         if terms:
             yield "Margins average over the training rows."
         if (worst := worst_r_hat(self._fit)) > LIMIT:
-            yield f"The chains disagree on some of them (R-hat {worst:.1f}): raise n_warmup and thin."
+            yield f"The chains disagree on some (R-hat {worst:.1f}): raise n_warmup and thin."
 
     def _place(self, column: Hashable) -> int:
         if column not in self.columns:
@@ -217,7 +218,7 @@ class Posterior:
             matrices["transition"], matrices["innovation"] = self.var_parameters()
         margins = np.stack([self._margin_draws(i) for i in range(len(self.columns))], axis=2)
         names = list(self.columns) if self.columns.nlevels == 1 else list(map(str, self.columns))
-        labels = {
+        labels: dict[str, Any] = {
             "coords": {
                 "series": names,
                 "other_series": names,

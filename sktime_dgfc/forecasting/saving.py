@@ -160,7 +160,8 @@ def from_plain(forecaster: Any, saved: dict[str, Any]) -> None:
     """Make an empty forecaster the one that was saved."""
     if saved["format"] > FORMAT:
         raise ValueError(
-            f"This forecaster was saved in format {saved['format']}, newer than the format {FORMAT} "
+            f"This forecaster was saved in format {saved['format']}, newer than the format "
+            f"{FORMAT} "
             "that this release reads. Upgrade sktime-dgfc."
         )
     forecaster.__init__(**_decode(saved["params"]))

@@ -52,7 +52,8 @@ def _regular_dates(index: pd.DatetimeIndex) -> pd.Index:
                     break
     if not grids:
         raise ValueError(
-            "The time index of y is irregular: no single step fits its timestamps. Resample it to a "
+            "The time index of y is irregular: no single step fits its timestamps. Resample it to "
+            "a "
             "fixed frequency, for example with y.resample('D').mean(), or use y.asfreq(...)."
         )
     return min(grids, key=len)
@@ -111,7 +112,8 @@ def _same_kind(timeline: pd.Index, labels: pd.Index, what: str) -> pd.Index:
     elif pd.api.types.is_integer_dtype(labels):
         return labels
     raise ValueError(
-        f"{what} has an index of type {labels.dtype}, but y had {timeline.dtype}. Use the same type."
+        f"{what} has an index of type {labels.dtype}, but y had {timeline.dtype}. Use the same "
+        "type."
     )
 
 
@@ -144,7 +146,8 @@ def steps_ahead(timeline: pd.Index, fh: ForecastingHorizon) -> Ints:
         steps = positions(timeline, labels, "fh") - (len(timeline) - 1)
     if steps.min() < 1:  # sktime's convention for a forecaster without in-sample prediction
         raise NotImplementedError(
-            f"The forecaster can not perform in-sample prediction: fh must lie after {timeline[-1]}. "
+            "The forecaster can not perform in-sample prediction: fh must lie after "
+            f"{timeline[-1]}. "
             "For missing cells of the history, use predict_missing."
         )
     return steps

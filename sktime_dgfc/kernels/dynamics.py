@@ -36,7 +36,7 @@ _TRIES = 12
 
 @kernel
 def _log_start(
-    gamma0: Floats, g: Floats, sigma: Floats, state: State, work: Work, shifted: bool
+    gamma0: Floats, g: Floats, sigma: Floats, state: State, work: Work, shifted: bool | np.bool_
 ) -> float:
     """Return log s(g, sigma), with the shift integrated out if asked; set gamma0."""
     if not stationary_covariance(gamma0, g, sigma, work.wide):
@@ -163,7 +163,11 @@ def draw_dynamics(
     (k, length), g, sigma = state.factors.shape, state.transition, state.innovation
     moments, blocks, trial, gamma0 = work.gram[0], work.blocks, work.squares[3], work.squares[4]
     _moments(hyper, state.factors, work.calm[len(state.noise)], work.columns, moments)
-    df, plain = hyper.innovation_df + length - 1 + k, np.bool_(False)
+    # A literal False would make numba compile a second copy of _log_start.
+    df, plain = (
+        hyper.innovation_df + length - 1 + k,
+        np.bool_(False),
+    )
     current = _log_start(work.stationary, g, sigma, state, work, plain)
     _propose_innovation(rng, trial, sigma, g, moments, df, work.squares)
     proposed = _log_start(gamma0, g, trial, state, work, plain)

@@ -43,7 +43,7 @@ _R, _R_TURNED, _N, _N_TURNED = 0, 1, 2, 3  # the four matrices of a step
 
 
 @kernel
-def _blocks_at(work: Work, t: int, d: Floats, e_turned: Floats) -> None:
+def _blocks_at(work: Work, t: int | np.intp, d: Floats, e_turned: Floats) -> None:
     """Set D[t] and E[t]'."""
     loadings, weight, lag, prior = work.wide_loadings, work.weight, work.lag, work.blocks
     (n, wide), k, scaled, lagged = loadings.shape, len(d), work.by_series[0], work.by_series[1]

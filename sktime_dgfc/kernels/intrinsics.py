@@ -1,5 +1,6 @@
 """The two things that plain numba cannot say, through its extension API."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -9,6 +10,9 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 from .structs import LANES
+
+# Type checkers would take the typing context, the first argument, for one that callers pass.
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
 class _Reference(types.Type):
@@ -28,7 +32,7 @@ class _ReferenceModel(models.OpaqueModel):
 class _ReferenceFields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         return reference.target[reference.target.fields.index(name)]
 
 
@@ -42,7 +46,7 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
     return value
 
 
-@intrinsic
+@_intrinsic
 def by_reference(_: Any, fields: Any) -> Any:
     """Return a stand-in for a named tuple that kernels pass as one pointer.
 
@@ -56,7 +60,7 @@ def by_reference(_: Any, fields: Any) -> Any:
     return _Reference(fields)(fields), generate
 
 
-@intrinsic
+@_intrinsic
 def add_lanes(_: Any, out: Any, keep: Any, weights: Any, rows: Any, at: Any) -> Any:
     """Set out[s] = keep * out[s] + weights . rows[:, s] for s = at:at + LANES, in registers.
 

@@ -25,6 +25,7 @@ FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
 
 # Numba's cache does not notice a changed callee in another file, so its key carries this.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -81,12 +82,12 @@ _SMALL, _OUT_OF_LINE = _pipeline("optsize"), _pipeline("noinline")
 
 def kernel(function: F) -> F:
     """Compile a step, or a helper with short loops."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, pipeline_class=_SMALL, **FLAGS)(function))
+    return cast(F, _njit(no_cpython_wrapper=True, pipeline_class=_SMALL, **FLAGS)(function))
 
 
 def hot_kernel(function: F) -> F:
     """Compile a loop over time."""
-    compile_ = numba.njit(no_cpython_wrapper=True, pipeline_class=_OUT_OF_LINE, **FLAGS)
+    compile_ = _njit(no_cpython_wrapper=True, pipeline_class=_OUT_OF_LINE, **FLAGS)
     return cast(F, compile_(function))
 
 
@@ -95,9 +96,9 @@ def entry(function: F) -> F:
     function.__qualname__ += f"_{_DIGEST}"
     flags = FLAGS | {"nogil": True, "pipeline_class": _SMALL}
     try:
-        return cast(F, numba.njit(cache=True, **flags)(function))
+        return cast(F, _njit(cache=True, **flags)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(F, numba.njit(**flags)(function))
+        return cast(F, _njit(**flags)(function))
 
 
 class _CompileNotice(event.Listener):

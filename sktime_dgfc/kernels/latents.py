@@ -55,7 +55,7 @@ def _draw_ranked(rng: Rng, ranked: Floats, times: Ints, edges: Ints, uniforms: F
             else:
                 value = truncated_normal(rng, mean[r], 1.0 / math.sqrt(precision[r]), lower, upper)
             x[r] = value
-            top, largest = (r if value > largest else top), max(largest, value)
+            top, largest = (np.uintp(r) if value > largest else top), max(largest, value)
         lower, end = largest, stop - np.uintp(1)
         x[top], x[end] = x[end], x[top]
         mean[top], mean[end] = mean[end], mean[top]

@@ -127,6 +127,10 @@ class Draws(NamedTuple):
     )
     knots: Singles  # (M, knots of all series) latents at chosen ranks: the margins
 
+    def select(self, which: slice | Ints) -> "Draws":
+        """Return some of the draws; a slice gives views."""
+        return Draws._make(field[which] for field in self)
+
 
 class Ends(NamedTuple):
     """Each draw's state at the last row, from which its forecast starts."""

@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 from ..kernels.structs import Data, Draws, Ends, Hyper, Keep, Rng, Singles, State
 from ..kernels.sweep import factor_sweeps, var_sweeps
 from .spec import Sampling, Spec
-from .start import workspace
+from .workspace import workspace
 
 _BATCH_WORK = 4e7  # rough operations per batch: some tens of milliseconds
 _BAR_DELAY = 2.0  # seconds before an automatic bar shows
@@ -60,7 +60,7 @@ def run_chains(
 
     def run(chain: int, stop: int) -> None:
         part = slice(chain * sampling.n_draws, (chain + 1) * sampling.n_draws)
-        out = (keep, Draws(*(a[part] for a in draws)), Ends(*(a[part] for a in ends)), gaps[chain])
+        out = (keep, draws.select(part), Ends(*(a[part] for a in ends)), gaps[chain])
         state, work = states[chain], workspace(data, states[chain])
         for start in range(first, max(stop, first + 1), batch):
             if cancelled.is_set():
@@ -70,7 +70,8 @@ def run_chains(
             done[chain] = end - first
             if not np.isfinite(state.latents.sum() + state.factors.sum()):
                 raise FloatingPointError(
-                    'The sampler overflowed. Check the data for wild values, or use margin="spline".'
+                    "The sampler overflowed. Check the data for wild values, or use "
+                    'margin="spline".'
                 )
 
     run(0, first)  # no sweeps: compile here, where Ctrl-C is heard

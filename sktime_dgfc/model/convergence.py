@@ -23,7 +23,7 @@ def worst_r_hat(fit: Fit) -> float:
         return np.nan
     step = -(-per_chain // _MOST_DRAWS)
     kept = np.arange(len(fit.draws.noise)).reshape(-1, per_chain)[:, ::step].ravel()
-    fit = fit._replace(draws=fit.draws._make(field[kept] for field in fit.draws))
+    fit = fit._replace(draws=fit.draws.select(kept))
     series = varying[np.unique(np.linspace(0, len(varying) - 1, _MOST_CHECKED).astype(int))]
     quantities = [margin_cdf(fit, i, percentile_values(fit, i)) for i in series]
     quantities += [

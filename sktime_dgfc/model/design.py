@@ -1,4 +1,4 @@
-"""Regressors: an intercept and trend, Fourier seasons, weekdays in a month, and X with mild curvature.
+"""Regressors: intercept and trend, Fourier seasons, weekdays in a month, and X with its bends.
 
 Each column has a prior scale and a shrinkage group, so that an absent effect costs next to
 nothing. A ``Design`` holds what was learned from the training rows, so that any later row gets

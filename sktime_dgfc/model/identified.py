@@ -50,7 +50,7 @@ def _own_autocovariance(fit: Fit, series: Ints, lag: int) -> Floats:
 
 
 def _variance_parts(fit: Fit, series: Ints) -> tuple[Floats, Floats, Floats]:
-    """Return the variances (draw, series) of the common part and own level, and the noise's scale."""
+    """Return variances (draw, series): of the common part, the own level and the noise."""
     loadings, (common, own) = fit.draws.loadings[:, series], _volatility(fit, series)
     noise = own * fit.draws.noise[:, series]
     shared = common * np.einsum("mik,mik->mi", loadings @ fit.draws.stationary, loadings)

@@ -62,7 +62,7 @@ class RankMargin(NamedTuple):
             np.where(above > last, high_slope, data[np.minimum(above, last)] - data[below]),
         )
         beyond = np.where(above == 0, -np.inf, np.inf)
-        return below + np.divide(values - data[below], width, out=beyond, where=width > 0)
+        return np.divide(values - data[below], width, out=beyond, where=width > 0) + 1.0 * below
 
     def _latents_at(self, ranks: Floats, knots: Singles) -> Floats:
         """Return the latents (draw, cell) at fractional ranks."""
@@ -107,7 +107,7 @@ class RankMargin(NamedTuple):
             )
             lowest, highest = self.support.floor, self.support.ceiling
         else:
-            ranks = np.searchsorted(self.values, values, "right") - 1.0
+            ranks = np.searchsorted(self.values, values, "right").astype(float) - 1
             lowest, highest = self.values[0], self.values[-1]
         ranks = np.where(values < lowest, -np.inf, np.where(values >= highest, np.inf, ranks))
         return self._latents_at(ranks, knots)

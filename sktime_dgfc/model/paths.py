@@ -100,7 +100,7 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
 
 
 def wild_series(fit: Fit) -> list[int]:
-    """List the series whose margin keeps a wild value, which its forecasts then now and then take."""
+    """List the series whose margin keeps a wild value, which forecasts then sometimes take."""
     return [
         i
         for i, (scale, values) in enumerate(zip(fit.encoding.scales, fit.values.T, strict=True))

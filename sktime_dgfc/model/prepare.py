@@ -92,7 +92,7 @@ def sampler_data(
             coef_sd[i, :2] = 1.0, 0.0
         else:
             coef_sd[i, :2] = (
-                3.0 * max(1.0, np.nanstd(margin.to_latents(working[i]))),
+                3.0 * max(1.0, float(np.nanstd(margin.to_latents(working[i])))),
                 _TREND_SD * spec.own,
             )
             coef_group[i, 0] = -1

@@ -101,7 +101,8 @@ def check_loggable(values: Floats, scale: Scale, position: int) -> None:
     if scale.difference == "log" and (values + scale.offset <= 0).any():
         raise SeriesError(
             position,
-            'has values at or below zero, so difference="log" cannot apply. Use difference=True for it.',
+            'has values at or below zero, so difference="log" cannot apply. Use difference=True '
+            "for it.",
         )
 
 

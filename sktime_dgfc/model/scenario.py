@@ -24,13 +24,16 @@ def _refuse_impossible(fit: Fit, i: int, values: Floats, working: Floats) -> Non
             raise SeriesError(
                 i,
                 f"takes only {kind} from {support.floor:g} to {support.ceiling:g}, so it cannot be "
-                f"given {value:g}. Give such a value, or refit with nonnegative=False to lift the bounds.",
+                f"given {value:g}. Give such a value, or refit with nonnegative=False to lift the "
+                "bounds.",
             )
         if not least <= step <= most:
             raise SeriesError(
                 i,
-                f"cannot be given {value:g}: its margin produces {'changes' if scale.difference else 'values'} "
-                f'only from {least:g} to {most:g}. Stay in that range, or refit with margin="spline".',
+                f"cannot be given {value:g}: its margin produces "
+                f"{'changes' if scale.difference else 'values'} "
+                f"only from {least:g} to {most:g}. Stay in that range, or refit with "
+                'margin="spline".',
             )
 
 
@@ -38,7 +41,7 @@ def _runs(fit: Fit, i: int, given: Floats, source: Ints) -> Iterator[tuple[int, 
     """Yield each condition on series i: its first step, its stop, and the working values' sum."""
     scale, first = fit.encoding.scales[i], 0
     level = last_levels(fit, i, source) if scale.difference else np.zeros(1)
-    for step in np.flatnonzero(~np.isnan(given)):
+    for step in np.flatnonzero(~np.isnan(given)).tolist():
         if scale.difference:
             target = scale.forward(given[step : step + 1])
             yield first, step + 1, target - level
@@ -72,7 +75,7 @@ def scenario_paths(fit: Fit, future_exog: Floats, n_paths: int, given: Floats) -
     check_size(8.0 * (4 * n_paths * c + 3 * c * c), "Fix fewer values in given.", conditions=c)
     offset = regression(fit, np.vstack([fit.exog, future_exog]), len(fit.exog))
     runs, totals, lower, upper = [], [], [], []
-    for i in np.flatnonzero(np.isfinite(given).any(axis=0)):
+    for i in np.flatnonzero(np.isfinite(given).any(axis=0)).tolist():
         check_loggable(given[:, i], fit.encoding.scales[i], i)
         own = list(_runs(fit, i, given[:, i], source))
         low, high = _sum_bounds(fit, i, given[np.isfinite(given[:, i]), i], own)
@@ -88,7 +91,6 @@ def scenario_paths(fit: Fit, future_exog: Floats, n_paths: int, given: Floats) -
         np.zeros((4, max(k, c, horizon))),
         np.zeros((3, c, c)),
     )
-    bounds = (np.ascontiguousarray(np.hstack(side)) for side in (lower, upper))
     condition(
         generator(fit.seed, "scenario"),
         fit.draws,
@@ -98,7 +100,8 @@ def scenario_paths(fit: Fit, future_exog: Floats, n_paths: int, given: Floats) -
         latents,
         variances,
         np.array(runs, np.int64),
-        *bounds,
+        np.ascontiguousarray(np.hstack(lower)),
+        np.ascontiguousarray(np.hstack(upper)),
         scratch,
     )
     working = to_working(fit, latents + offset[source], source)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.special import ndtri
 
-from ..kernels.structs import LANES, WARP_KNOTS, Data, Floats, Hyper, Rng, State, Work
+from ..kernels.structs import Data, Floats, Hyper, Rng, State
 from .spec import Spec
+from .workspace import regression_term
 
 
 def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
@@ -37,7 +38,7 @@ def _rough_coef(data: Data, latents: Floats) -> Floats:
 
 
 def _sharp_cycle(latents: Floats) -> Floats:
-    """Return a cosine and a sine at the periodogram's sharpest peak, or nothing if none stands out."""
+    """Return a cosine and a sine at the periodogram's sharpest peak, if one stands out."""
     n, length = latents.shape
     power = np.abs(np.fft.rfft(np.diff(latents), 4 * length)) ** 2
     background = median_filter(power[:, ::4], (1, 15), mode="mirror") / np.log(2) + 1e-12
@@ -76,7 +77,7 @@ def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     g = np.linalg.solve(
         before @ before.T + ridge, before @ after.T + hyper.transition_mean * ridge
     ).T.copy()
-    g *= min(1.0, 0.99 / max(np.abs(np.linalg.eigvals(g)).max(), 0.5))
+    g = np.asarray(g, float) * min(1.0, 0.99 / max(np.abs(np.linalg.eigvals(g)).max(), 0.5))
     errors = after - g @ before
     return g, errors @ errors.T / errors.shape[1] + 0.02 * identity
 
@@ -96,7 +97,7 @@ def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
     var = spec.dynamics == "var"
     n_coef_groups = int(data.coef_group.max(initial=-1)) + 1
     coef = _rough_coef(data, latents) * rng.uniform(0.8, 1.2, (n, p))
-    rest = latents - _regression(data, coef)
+    rest = latents - regression_term(data, coef)
     own = np.zeros((n, 2, length))
     if spec.own:  # the own level starts with the persistence, and the factors win back their share
         own[:, 0] = 0.8 * rest
@@ -108,7 +109,7 @@ def cold_start(rng: Rng, spec: Spec, data: Data, hyper: Hyper) -> State:
         transition=transition,
         innovation=innovation,
         loadings=loadings,
-        noise=np.zeros(n) if var else rng.uniform(0.05, 0.3, n),
+        noise=np.zeros(n) if var else np.array(0.05 + 0.25 * rng.random(n)),
         loading_local=np.ones((n, k)),
         loading_steps=np.ones(k),
         coef=coef,
@@ -149,52 +150,5 @@ def warm_start(
         jumps=extend(old.jumps),
     )
     if spec.dynamics == "var":
-        state.factors[:] = state.latents - _regression(data, state.coef)
+        state.factors[:] = state.latents - regression_term(data, state.coef)
     return state
-
-
-def _regression(data: Data, coef: Floats) -> Floats:
-    both = np.einsum("ip,dpt->dit", coef, data.design)
-    return np.where(data.design_of[:, None] == 1, both[1], both[0])
-
-
-def _zeros(shape: int | tuple[int, ...]) -> Floats:
-    """Return zeros that start on a cache line, so that no vector store straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + LANES)
-    skip = -buffer.ctypes.data // buffer.itemsize % LANES
-    return buffer[skip : skip + size].reshape(shape)
-
-
-def workspace(data: Data, state: State) -> Work:
-    """Allocate all that a chain's sweeps need."""
-    (n, length), k, p = state.latents.shape, len(state.factors), state.coef.shape[1]
-    m = max(2 * k, k + p, WARP_KNOTS) + 1
-    wide = -(-k // LANES) * LANES
-    calm = np.exp(-state.log_vol)
-    return Work(
-        regression=_regression(data, state.coef),
-        calm=calm,
-        precision=data.observed * state.tails * calm[:n] * calm[n],
-        stationary=_zeros((k, k)),
-        blocks=_zeros((4, k, k)),
-        loading_prior=_zeros((n, k)),
-        coef_prior=_zeros((n, p)),
-        steps=_zeros((length, 4, k, wide)),
-        slot=np.zeros(length, np.int64),
-        solved=_zeros((1 + WARP_KNOTS, length * wide)),
-        wide_loadings=_zeros((n, wide)),
-        imagined=_zeros(wide),
-        target=_zeros(length * n),
-        weight=_zeros((n, length)),
-        lag=_zeros(n),
-        columns=_zeros((m, length)),
-        gram=_zeros((2, m, m)),
-        vectors=_zeros((6, m)),
-        squares=_zeros((8, k, k)),
-        wide=_zeros((9, k, wide)),
-        rows=_zeros((8, length)),
-        by_series=_zeros((2, n)),
-        times=np.zeros(length, np.int64),
-        knot_groups=np.zeros(WARP_KNOTS, np.int64),
-    )
