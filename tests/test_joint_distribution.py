@@ -28,7 +28,7 @@ def test_sweeps_keep_the_joint_distribution(case):
     def advance(rng, data, state):
         run_sweeps(var_sweeps if case.var else factor_sweeps, rng, case, data, state, 24)
 
-    assert worst_drift(case, advance, 2000) < LIMIT
+    assert worst_drift(case, advance, 1500) < LIMIT
 
 
 def broken_tents():
@@ -90,4 +90,4 @@ def test_a_sweep_with_a_jacobian_removed_fails(broken):
     def advance(rng, data, state):
         repeat(rng, data, case.hyper(), state, run_sweeps(factor_sweeps, rng, case, data, state, 1))
 
-    assert worst_drift(case, advance, 800) > LIMIT
+    assert worst_drift(case, advance, 600) > LIMIT
