@@ -119,6 +119,8 @@ def _read(path: Path, header: int | None) -> pd.DataFrame:
         raise ValueError(
             f"{path} is not a comma-separated UTF-8 table ({error}). {_REMEDY}"
         ) from error
+    if table.shape[1] == 1:
+        raise ValueError(f"The first line of {path} is not comma-separated. {_REMEDY}")
     return table.dropna(how="all").rename(columns=lambda name: str(name).strip())
 
 
@@ -216,6 +218,9 @@ def load_macro_vintages(folder: Folder = None) -> dict[pd.Period, pd.DataFrame]:
         else:
             values = _numbers(_read(path, None), path, shape)
         series.append(np.broadcast_to(values, shape))
+        if (holes := published & ~np.isfinite(series[-1])).any():
+            quarter = _QUARTERS[holes.any(axis=1)][0]
+            raise ValueError(f"{path} has no value of {name} for {quarter}. {_REMEDY}")
     cube = np.stack(series, axis=-1)
     return {
         vintage: pd.DataFrame(cube[rows, j], index=_QUARTERS[rows], columns=list(_MACRO))

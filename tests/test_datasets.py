@@ -63,7 +63,8 @@ def test_a_file_saved_again_is_read_or_clearly_refused(file, counts):
     pd.testing.assert_frame_equal(datasets.load_crime(file.parent), counts)
     lines = text.splitlines(keepends=True)
     for spoilt, message in [
-        (text.replace(",", ";"), "has no column"),
+        (text.replace(",", ";"), "not comma-separated"),
+        (text.replace("murder", "Murder"), "has no column"),
         ("".join(lines[:-1]), "rows and columns"),
         ("".join(lines[:1] + lines[:0:-1]), "in order"),
         (text.replace(",9,", ",nine,"), "not a number"),

@@ -93,6 +93,11 @@ def test_awkward_columns_get_sensible_forecasts(make):
     assert np.corrcoef(paths["flow"], paths["twice"])[0, 1] > 0.9
 
 
+def test_a_column_with_hardly_any_values_gets_a_warning(plain, y):
+    with pytest.warns(UserWarning, match="fewer than 5 values of 'late'"):
+        plain().fit(y.assign(late=y["size"][-2:]))
+
+
 def test_more_series_than_rows(make):
     y = 10 + np.random.default_rng(0).standard_normal((8, 30))
     paths = cube(make().fit(y), [1])

@@ -189,3 +189,8 @@ def test_auto_follows_a_steady_rise(rng):
         )
         < 1.3
     )
+
+
+def test_auto_does_not_compound_the_large_relative_changes_of_a_stationary_series(rng):
+    y = np.exp(ar1(rng, 100, 0.85))
+    assert auto().fit(y).predict([48]).item() < y.max()

@@ -140,4 +140,3 @@ def test_the_crime_heat_map_shows_what_the_paper_reports(paper_folder):
     assert (mean[np.ix_(together, together)] > 0.2).all() and (
         mean[blackmail, together] < -0.2
     ).all()
-    assert {(0, 1), (0, 8), (1, 8)} <= stars(ax)

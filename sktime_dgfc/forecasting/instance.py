@@ -21,7 +21,7 @@ from .arguments import check_sampling
 from .frames import Key, align_exog, place_rows
 from .timeline import extended, following, positions, regular_index
 
-_FEWEST_ROWS = 5
+FEWEST_ROWS = 5
 
 
 class History(NamedTuple):
@@ -71,9 +71,9 @@ def _seen_rows(values: Floats) -> np.ndarray:
 def first_history(y: pd.DataFrame, X: pd.DataFrame | None, sampling: Sampling) -> History:
     """Lay the training data on their timeline."""
     check_table_size(len(y), y.shape[1], sampling)
-    if (rows := int(_seen_rows(y.to_numpy()).sum())) < _FEWEST_ROWS:
+    if (rows := int(_seen_rows(y.to_numpy()).sum())) < FEWEST_ROWS:
         raise ValueError(
-            f"y has too few rows: {rows} with data, where at least {_FEWEST_ROWS} are needed. Pass "
+            f"y has too few rows: {rows} with data, where at least {FEWEST_ROWS} are needed. Pass "
             "a longer history."
         )
     if (empty := np.isnan(y.to_numpy()).all(axis=0)).any():

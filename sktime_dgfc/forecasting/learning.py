@@ -19,6 +19,7 @@ from . import saving
 from .arguments import check_choice, check_sampling, draw_seed
 from .frames import Key, as_numbers, by_instance, with_columns
 from .instance import (
+    FEWEST_ROWS,
     History,
     Instance,
     Task,
@@ -28,6 +29,7 @@ from .instance import (
     naming,
     run_task,
 )
+from .posterior import listed
 from .timeline import following, positions, steps_ahead
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -234,6 +236,15 @@ class LearningForecaster(BaseForecaster):
                 tasks.append(
                     Task(key, history, self._plan(history), instance_seed(seed, key), None)
                 )
+        counts = np.min([np.isfinite(task.history.values).sum(axis=0) for task in tasks], axis=0)
+        if thin := list(y.columns[counts < FEWEST_ROWS]):
+            warn(
+                f"y has fewer than {FEWEST_ROWS} values of {listed(thin)}, so the intervals there "
+                "can be far too narrow. Drop such a column until it has a history.",
+                UserWarning,
+                self,
+                6,
+            )
         self._instances = {}
         return self._run(tasks)
 

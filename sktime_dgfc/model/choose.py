@@ -24,6 +24,7 @@ _TRENDS = Prior(
 )
 _CHANGES = Prior(own_persistence=0.96, own_variance=0.15)
 _MEMORY = 10  # rows that count as recent
+_LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
 
 class Plan(NamedTuple):
@@ -79,7 +80,11 @@ def _traits(values: Floats, basis: Floats) -> Traits:
         or (support.whole and np.ptp(values[seen]) < 15)
     )
     joined = (seen[1:] & seen[:-1]).sum() >= 0.7 * (seen.sum() - 1)
-    kind: bool | str = "log" if margin.power <= 0.25 and np.nanmin(values) > 0 else True
+    kind: bool | str = True
+    if margin.power <= 0.25 and np.nanmin(values) > 0:
+        logs = np.log(fill_gaps(values))
+        if np.diff(logs - basis @ (basis.T @ logs)).std() < _LARGEST_LOG_STEP:
+            kind = "log"
     return Traits(
         coarse=coarse,
         difference=kind if joined else False,

@@ -102,7 +102,7 @@ def check_loggable(values: Floats, scale: Scale, position: int) -> None:
         raise SeriesError(
             position,
             'has values at or below zero, so difference="log" cannot apply. Use difference=True '
-            "for it.",
+            "for it; AutoDGFCForecaster switches by itself when it updates its parameters.",
         )
 
 
