@@ -71,7 +71,7 @@ def test_the_stored_format_1_file_opens_whole():
         assert forecaster.predict_missing().shape == (1, 2)
         for resample in (False, True):
             forecaster.update(y[["count", "size"]][:22], y[["flow"]], update_params=resample)
-            assert forecaster.predict(X=y[["flow"]]).index[0] == y.index[22]
+            assert forecaster.predict([1], y[["flow"]]).index[0] == y.index[22]
 
 
 def test_a_newer_format_is_refused():
