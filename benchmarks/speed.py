@@ -79,15 +79,15 @@ def sweep(args):
 
 def fit(args):
     y = load_crime(args.data)
-    default, serial, auto, rival = best_times(
+    default, auto, rival = best_times(
         lambda: DGFCForecaster(random_state=0).fit(y).predict_proba(list(range(1, 13))),
-        lambda: DGFCForecaster(random_state=0, n_jobs=1).fit(y).predict_proba(list(range(1, 13))),
         lambda: AutoDGFCForecaster(random_state=0).fit(y),
         lambda: DynamicFactorMQ(y, factors=3).fit(disp=False),
     )
     show("fit and predict_proba / DynamicFactorMQ", default, rival)
     show("Auto fit / DynamicFactorMQ", auto, rival)
-    show("two threads / one", default, serial)
+    threaded = (sampler(y, Sampling(1000, 500, 1, 2, threads)) for threads in (2, 1))
+    show("two chains on two threads / on one", *best_times(*threaded))
 
 
 def scaling(args):

@@ -164,10 +164,7 @@ def draw_dynamics(
     moments, blocks, trial, gamma0 = work.gram[0], work.blocks, work.squares[3], work.squares[4]
     _moments(hyper, state.factors, work.calm[len(state.noise)], work.columns, moments)
     # A literal False would make numba compile a second copy of _log_start.
-    df, plain = (
-        hyper.innovation_df + length - 1 + k,
-        np.bool_(False),
-    )
+    df, plain = (hyper.innovation_df + length - 1 + k, np.bool_(False))
     current = _log_start(work.stationary, g, sigma, state, work, plain)
     _propose_innovation(rng, trial, sigma, g, moments, df, work.squares)
     proposed = _log_start(gamma0, g, trial, state, work, plain)

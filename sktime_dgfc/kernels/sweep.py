@@ -39,12 +39,9 @@ def factor_sweeps(
     thin: int,
 ) -> None:
     """Run Algorithm 3 with the group moves and the optional terms."""
-    data, hyper, state, work = (
-        by_reference(data),
-        by_reference(hyper),
-        by_reference(state),
-        by_reference(work),
-    )
+    data, hyper = by_reference(data), by_reference(hyper)
+    state, work = by_reference(state), by_reference(work)
+    keep, draws, ends = by_reference(out[0]), by_reference(out[1]), by_reference(out[2])
     for s in range(start, stop):
         draw_loading_shrinkage(rng, hyper, state, work)
         draw_coef_shrinkage(rng, data, hyper, state, work)
@@ -71,16 +68,7 @@ def factor_sweeps(
         draw_latents(rng, data, state, work, s)
 
         if s >= 0 and (s + 1) % thin == 0:
-            record(
-                data,
-                state,
-                work,
-                by_reference(out[0]),
-                by_reference(out[1]),
-                by_reference(out[2]),
-                out[3],
-                s // thin,
-            )
+            record(data, state, work, keep, draws, ends, out[3], s // thin)
 
 
 @entry
@@ -96,12 +84,9 @@ def var_sweeps(
     thin: int,
 ) -> None:
     """Run the VAR copula: no loadings, no noise and no own states."""
-    data, hyper, state, work = (
-        by_reference(data),
-        by_reference(hyper),
-        by_reference(state),
-        by_reference(work),
-    )
+    data, hyper = by_reference(data), by_reference(hyper)
+    state, work = by_reference(state), by_reference(work)
+    keep, draws, ends = by_reference(out[0]), by_reference(out[1]), by_reference(out[2])
     for s in range(start, stop):
         draw_coef_shrinkage(rng, data, hyper, state, work)
         draw_dynamics(rng, data, hyper, state, work, False)
@@ -111,13 +96,4 @@ def var_sweeps(
             fill(work.rows[5], 0.0)
             draw_common_volatility(rng, hyper, state, work)
         if s >= 0 and (s + 1) % thin == 0:
-            record(
-                data,
-                state,
-                work,
-                by_reference(out[0]),
-                by_reference(out[1]),
-                by_reference(out[2]),
-                out[3],
-                s // thin,
-            )
+            record(data, state, work, keep, draws, ends, out[3], s // thin)
