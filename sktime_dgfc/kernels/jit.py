@@ -49,6 +49,22 @@ def _keep_callees_private(library: Any) -> None:
     library._optimize_final_module = privately
 
 
+def _leave_to_callers(library: Any) -> None:
+    """Skip optimising a kernel, and making machine code of it: only its callers' copies run."""
+
+    def set_aside() -> None:
+        library._shared_module = library._final_module.clone()
+        for module, linkage in (
+            (library._shared_module, "linkonce_odr"),
+            (library._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.linkage = linkage
+
+    library._optimize_final_module = set_aside
+
+
 def _pipeline(attribute: str) -> type:
     """Return numba's usual pipeline, but giving the function one LLVM attribute."""
 
@@ -58,6 +74,8 @@ def _pipeline(attribute: str) -> type:
             self.function.attributes.add(attribute)
             if self.fndesc.qualname.endswith(_DIGEST):
                 _keep_callees_private(self.library)
+            else:
+                _leave_to_callers(self.library)
 
     @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
     class Lowering(typed_passes.NativeLowering):
