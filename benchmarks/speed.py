@@ -185,6 +185,7 @@ def convergence(args):
 
 def updates(args):
     y = load_crime(args.data)
+    DGFCForecaster().fit(y[:-1]).update(y, update_params=False).predict([1])  # compile first
     for kind in (DGFCForecaster, AutoDGFCForecaster):
         results = {}
         for strategy in ("refit", "update", "no-update_params"):

@@ -155,3 +155,11 @@ def test_update_predict_is_updating_row_by_row(make, y):
     pd.testing.assert_frame_equal(found, pd.concat(expected))
     with pytest.raises(ValueError, match="already seen"):
         forecaster.update_predict(y, cv, X)
+
+
+def test_chains_resume_with_half_the_draws_unless_a_series_breaks_out():
+    y = twins()
+    resumed = dgfc().fit(y[:199]).update(y)
+    assert resumed.posterior_.correlation().shape[1] == 50 and len(cube(resumed)) == 200
+    y.iloc[-1, 0] = 20.0
+    np.testing.assert_array_equal(cube(dgfc().fit(y[:199]).update(y)), cube(dgfc().fit(y)))

@@ -51,7 +51,15 @@ def _can_resume(old: Fit, spec: Spec, encoding: Encoding, values: Floats) -> boo
         and np.array_equal(old.encoding.design.group, encoding.design.group)
         and list(map(type, old.encoding.margins)) == list(map(type, encoding.margins))
         and _revised_share(old.values[:length], values[:length]) <= _WARM_SHARE
+        and not _breaks_out(encoding.working(values), length)
     )
+
+
+def _breaks_out(working: Floats, length: int) -> bool:
+    """Say whether later rows leave a series' range far behind: old chains adapt slowly to that."""
+    low, high = np.fmin.reduce(working[:, :length], 1), np.fmax.reduce(working[:, :length], 1)
+    later, margin = working[:, length:].T, _WARM_SHARE * (high - low)
+    return bool(((later < low - margin) | (later > high + margin)).any())
 
 
 def _revised_share(before: Floats, after: Floats) -> float:
