@@ -9,10 +9,12 @@ import inspect
 import types
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from sktime_dgfc import Prior
+from sktime_dgfc.kernels import jit
 from sktime_dgfc.kernels.structs import Data, Keep, State
 from sktime_dgfc.model.chains import allocate
 from sktime_dgfc.model.identified import own_covariance
@@ -262,3 +264,9 @@ def mutant(module, old, new, **names):
     exec(source.replace(old, new), vars(copy))
     vars(copy).update(names)
     return copy
+
+
+def callable_kernel(function):
+    """Compile a function of a test as an entry, but with no cache."""
+    function.__qualname__ += f"_{jit._DIGEST}"
+    return numba.njit(pipeline_class=jit._SMALL, **jit.FLAGS)(function)

@@ -1,21 +1,19 @@
 """Each conditional against a slow, obvious reference. Tolerances are in standard errors."""
 
-import numba
 import numpy as np
 import pytest
-from joint import Case, draw_model, own_system, run_sweeps
+from joint import Case, callable_kernel, draw_model, own_system, run_sweeps
 from scipy import linalg, stats
 
 from sktime_dgfc.kernels import dynamics, factors, latents, loadings, own, shrinkage, variates
 from sktime_dgfc.kernels.intrinsics import by_reference
-from sktime_dgfc.kernels.jit import FLAGS
+from sktime_dgfc.kernels.jit import kernel
 from sktime_dgfc.kernels.linalg import stationary_covariance
 from sktime_dgfc.kernels.structs import State
 from sktime_dgfc.kernels.sweep import factor_sweeps
 from sktime_dgfc.model.workspace import workspace
 
 LIMIT = 4.5
-jit = numba.njit(**FLAGS)
 
 
 def assert_mean(draws, expected):
@@ -42,9 +40,9 @@ def model(case, seed=1):
 
 def sampler(step):
     """Compile step(rng, data, hyper, state, work); return a function that records its draws."""
-    step = jit(step)
+    step = kernel(step)
 
-    @jit
+    @callable_kernel
     def once(rng, data, hyper, state, work):
         step(rng, by_reference(data), by_reference(hyper), by_reference(state), by_reference(work))
 
@@ -84,7 +82,7 @@ def dense_factors(state, work):
     return dense_var(state.transition, start, state.innovation, 1 / work.calm[-1])
 
 
-@jit
+@callable_kernel
 def truncated_draws(rng, lower, upper, out):
     for j in range(len(out)):
         out[j] = variates.truncated_normal(rng, 1.0, 2.0, 1.0 + 2.0 * lower, 1.0 + 2.0 * upper)
@@ -112,11 +110,11 @@ def test_truncated_normal_is_exact_even_far_out(bounds):
 
 def test_bulk_uniforms_and_relaxed_gammas_have_their_distributions():
     rng, uniforms = np.random.default_rng(0), np.empty(20_000)
-    jit(lambda rng, out: variates.fill_uniform(rng, out))(rng, uniforms)
+    callable_kernel(lambda rng, out: variates.fill_uniform(rng, out))(rng, uniforms)
     assert stats.kstest(uniforms, "uniform").pvalue > 1e-4
     assert abs(np.corrcoef(uniforms[1:], uniforms[:-1])[0, 1]) < LIMIT / np.sqrt(len(uniforms))
     step, before = (
-        jit(lambda rng, x: variates.relaxed_gamma(rng, x, 4.5)),
+        callable_kernel(lambda rng, x: variates.relaxed_gamma(rng, x, 4.5)),
         rng.gamma(4.5, size=10_000),
     )
     after = np.array([step(rng, x) for x in before])
@@ -134,7 +132,9 @@ def test_stationary_covariance_matches_scipy_and_spots_an_explosive_root(k, radi
         np.testing.assert_allclose(out, linalg.solve_discrete_lyapunov(g, sigma), rtol=1e-7)
 
 
-_stationary = jit(lambda out, g, sigma, wide: stationary_covariance(out, g, sigma, wide))
+_stationary = callable_kernel(
+    lambda out, g, sigma, wide: stationary_covariance(out, g, sigma, wide)
+)
 
 
 @sampler

@@ -1,13 +1,12 @@
 """Whole sweeps keep the joint distribution, and stop doing so when a step is broken."""
 
-import numba
 import pytest
-from joint import Case, mutant, run_sweeps, worst_drift
+from joint import Case, callable_kernel, mutant, run_sweeps, worst_drift
 
 from sktime_dgfc.kernels import dynamics, latents, remix, scale, shift, tents, volatility, warps
 from sktime_dgfc.kernels.factors import draw_factors, prepare_factors
 from sktime_dgfc.kernels.intrinsics import by_reference
-from sktime_dgfc.kernels.jit import FLAGS
+from sktime_dgfc.kernels.jit import kernel
 from sktime_dgfc.kernels.sweep import factor_sweeps, var_sweeps
 
 # Of some 200 statistics, the worst passes 4.5 standard errors once in 700 runs of a right sampler.
@@ -74,9 +73,9 @@ def broken_volatility():
     [broken_tents, broken_warp, broken_scale, broken_remix, broken_shift, broken_volatility],
 )
 def test_a_sweep_with_a_jacobian_removed_fails(broken):
-    case, step = Case(volatile=broken is broken_volatility), numba.njit(**FLAGS)(broken())
+    case, step = Case(volatile=broken is broken_volatility), kernel(broken())
 
-    @numba.njit(**FLAGS)
+    @callable_kernel
     def repeat(rng, data, hyper, state, work):
         for _ in range(8):
             step(

@@ -54,13 +54,13 @@ def _leave_to_callers(library: Any) -> None:
 
     def set_aside() -> None:
         library._shared_module = library._final_module.clone()
-        for module, linkage in (
-            (library._shared_module, "linkonce_odr"),
-            (library._final_module, "available_externally"),
-        ):
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.linkage = linkage
+        for function in library._shared_module.functions:
+            if not function.is_declaration:
+                function.linkage = "linkonce_odr"
+        for function in library._final_module.functions:
+            # Numba's own helpers stay, since other code in the process may resolve to them.
+            if function.name.startswith("_ZN") and not function.name.startswith("_ZN5numba"):
+                function.linkage = "available_externally"
 
     library._optimize_final_module = set_aside
 

@@ -122,6 +122,7 @@ def power_margin(
     errors = one_step_errors(latents, basis)
     errors = np.abs(errors[~np.isnan(working[len(working) - len(errors) :])])
     typical = 1.25 * np.minimum(errors, 3 * np.quantile(errors, 0.9)).mean() if len(errors) else 0.0
-    scale = max(typical, 1e-3 * latents.std()) if typical > 0 else latents.std()
     centre = 0.0 if differenced else latents.mean()
+    reach = np.sqrt(np.mean((latents - centre) ** 2))  # a straight line has next to no errors
+    scale = max(typical, 1e-3 * reach) if typical > 0 else reach
     return raw._replace(centre=float(centre), scale=float(max(scale, 1e-9)))
