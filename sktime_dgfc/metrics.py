@@ -10,6 +10,7 @@ from sktime.performance_metrics.forecasting import probabilistic
 from .forecasting.distribution import PathDistribution, half_spread
 from .forecasting.frames import by_instance
 from .kernels.structs import Floats
+from .model.scales import typical_change
 
 __all__ = ["CRPS", "EnergyScore", "VariogramScore"]
 
@@ -44,16 +45,13 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
     if (places := y_pred.index.get_indexer(truth.index)).min() < 0:
         raise ValueError(
             f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. If y "
-            "skips "
-            "timestamps, add them as rows of NaN (y.asfreq) so that the splitter counts them."
+            "skips timestamps, add them as rows of NaN (y.asfreq) so that the splitter counts them."
         )
     return truth, y_pred.iloc[list(places)]
 
 
-def _typical_change(history: pd.DataFrame) -> Floats:
-    change = (
-        np.ma.masked_invalid(np.abs(np.diff(history.to_numpy(), axis=0))).mean(axis=0).filled(0.0)
-    )
+def _divisors(history: pd.DataFrame) -> Floats:
+    change = typical_change(history.to_numpy())
     return np.where(change > 0, change, 1.0)
 
 
@@ -74,7 +72,7 @@ class _Score(probabilistic.CRPS):
         if y_train is None:
             raise ValueError("scaled=True needs the training data: pass y_train, as evaluate does.")
         scales = {
-            key: _typical_change(part)
+            key: _divisors(part)
             for key, part in by_instance(_as_frame(y_train, truth.columns, "y_train")).items()
         }
         return np.array(

@@ -9,6 +9,7 @@ from .chains import run_chains
 from .limits import check_fit_size
 from .prepare import Encoding, encode, plan_keep, sampler_data
 from .prior import resolve
+from .scales import typical_change
 from .spec import Sampling, Spec
 from .start import cold_start, warm_start
 
@@ -42,7 +43,7 @@ def generator(seed: int, stream: str, number: int = 0) -> Rng:
     return np.random.Generator(np.random.SFC64([seed, _STREAMS.index(stream), number]))
 
 
-def _can_resume(old: Fit, spec: Spec, encoding: Encoding, values: Floats) -> bool:
+def _can_resume(old: Fit, spec: Spec, encoding: Encoding, values: Floats, working: Floats) -> bool:
     """Say whether the old chains are a good start for this model and these values."""
     length = old.states[0].latents.shape[1]
     return (
@@ -51,7 +52,7 @@ def _can_resume(old: Fit, spec: Spec, encoding: Encoding, values: Floats) -> boo
         and np.array_equal(old.encoding.design.group, encoding.design.group)
         and list(map(type, old.encoding.margins)) == list(map(type, encoding.margins))
         and _revised_share(old.values[:length], values[:length]) <= _WARM_SHARE
-        and not _breaks_out(encoding.working(values), length)
+        and not _breaks_out(working, length)
     )
 
 
@@ -64,7 +65,7 @@ def _breaks_out(working: Floats, length: int) -> bool:
 
 def _revised_share(before: Floats, after: Floats) -> float:
     """Return the largest share, over the series, of cells that moved by half a typical step."""
-    step = np.ma.masked_invalid(np.abs(np.diff(before, axis=0))).mean(axis=0).filled(0.0)
+    step = typical_change(before)
     return float(
         ((np.abs(after - before) > 0.5 * step) | (np.isnan(after) != np.isnan(before)))
         .mean(axis=0)
@@ -88,7 +89,7 @@ def fit_model(
     if (
         old is not None
         and len(old.states) == len(rngs)
-        and _can_resume(old, spec, encoding, values)
+        and _can_resume(old, spec, encoding, values, working)
     ):
         before = old.encoding.working(old.values[: old.states[0].latents.shape[1]])
         states = [

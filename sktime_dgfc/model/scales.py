@@ -36,6 +36,11 @@ def find_support(values: Floats, nonnegative: bool) -> Support:
     )
 
 
+def typical_change(values: Floats) -> Floats:
+    """Return each column's mean absolute change; zero if no two consecutive rows are seen."""
+    return np.ma.masked_invalid(np.abs(np.diff(values, axis=0))).mean(axis=0).filled(0.0)
+
+
 def tame(values: Floats) -> Floats:
     """Pull in up to three values that lie 30 times as far from the median as any other.
 
