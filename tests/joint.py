@@ -16,7 +16,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from sktime_dgfc import Prior
 from sktime_dgfc.kernels import jit
 from sktime_dgfc.kernels.structs import Data, Keep, State
-from sktime_dgfc.model.chains import allocate
+from sktime_dgfc.model.chains import allocate, sweeps_for
 from sktime_dgfc.model.identified import own_covariance
 from sktime_dgfc.model.prior import resolve
 from sktime_dgfc.model.workspace import workspace
@@ -39,7 +39,7 @@ NOTHING = np.zeros(0, np.int64)
 
 
 class Case(NamedTuple):
-    """Series 0 has ties; series 1 has missing cells; series 2 may have a fixed link."""
+    """Series 0 has ties; series 1 may have missing cells; series 2 may have a fixed link."""
 
     k: int = 2
     regressors: bool = False
@@ -47,6 +47,7 @@ class Case(NamedTuple):
     volatile: bool = False
     var: bool = False
     moves: bool = True
+    gaps: bool = True
 
     def hyper(self):
         return resolve(PRIOR, self.k, self.own)
@@ -82,16 +83,14 @@ def observe(case, latents, design, coef_sd, coef_group):
     """Return what the sampler is told about the latents."""
     n, length = latents.shape
     hidden = latents.copy()
-    hidden[1, [4, length - 1]] = np.nan
+    hidden[1, [4, length - 1] * case.gaps] = np.nan
+    seen = np.isfinite(hidden).sum(axis=1)
     order, edges = np.argsort(hidden, axis=1), np.zeros((n, length + 1), np.int64)
-    edges[0, : len(TIES)], edges[1, : length - 1], edges[2] = (
-        TIES,
-        range(length - 1),
-        range(length + 1),
-    )
+    edges[0, : len(TIES)], edges[2] = TIES, range(length + 1)
+    edges[1, : seen[1] + 1] = range(seen[1] + 1)
     for start, stop in zip(TIES[:-1], TIES[1:], strict=True):
         order[0, start:stop].sort()  # the order within a tie group must not give the latents away
-    n_groups = np.array([len(TIES) - 1, length - 2, length])
+    n_groups = np.array([len(TIES) - 1, seen[1], length])
     lower, upper = np.full((n, length), -np.inf), np.full((n, length), np.inf)
     if case.regressors:  # half of the cells are known exactly, and half up to rounding
         edges[2], n_groups[2], lower[2], upper[2] = 0, 0, np.floor(latents[2]), np.ceil(latents[2])
@@ -104,7 +103,7 @@ def observe(case, latents, design, coef_sd, coef_group):
         lower,
         upper,
         observed,
-        np.isfinite(hidden).sum(axis=1),
+        seen,
         design,
         design_of,
         coef_sd,
@@ -228,12 +227,13 @@ def statistics(state):
     )
 
 
-def run_sweeps(sweeps, rng, case, data, state, count):
-    """Run warm-up sweeps, which keep nothing; return the workspace."""
+def run_sweeps(rng, case, data, state, count):
+    """Run warm-up sweeps, then as many later ones, keeping the last; return the workspace."""
     keep = Keep(np.zeros(4, np.int64), NOTHING, NOTHING, NOTHING.reshape(0, 2), 1)
     draws, ends, gaps = allocate(state, data, keep, 1, 1)
     work = workspace(data, state)
-    sweeps(rng, data, case.hyper(), state, work, (keep, draws, ends, gaps[0]), -count, 0, 1)
+    sweeps, out = sweeps_for("var" if case.var else "factor", data), (keep, draws, ends, gaps[0])
+    sweeps(rng, data, case.hyper(), state, work, out, -count, count, count)
     return work
 
 

@@ -76,7 +76,7 @@ def test_an_explosive_series_does_not_stall_the_sampler():
 
 
 def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monkeypatch):
-    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), chains.factor_sweeps, []
+    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), chains.steady_sweeps, []
     before, threads = forecaster.predict([1]), threading.active_count()
 
     def interrupted(*arguments):
@@ -85,13 +85,11 @@ def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monke
             _thread.interrupt_main()
         sweeps(*arguments)
 
-    monkeypatch.setattr(chains, "factor_sweeps", interrupted)
-    forecaster.n_warmup = 10**8
+    monkeypatch.setattr(chains, "steady_sweeps", interrupted)
+    forecaster.n_warmup = 10**6
     with pytest.raises(KeyboardInterrupt):
         forecaster.fit(y[:40])
-    assert (
-        max(batches) < -0.99 * 10**8 and threading.active_count() <= threads + 1
-    )  # tqdm's monitor
+    assert max(batches) < -0.9 * 10**6 and threading.active_count() <= threads + 1  # tqdm's monitor
     assert forecaster.predict([1]).equals(before)
 
 

@@ -5,12 +5,12 @@ import pytest
 from joint import Case, callable_kernel, draw_model, own_system, run_sweeps
 from scipy import linalg, stats
 
-from sktime_dgfc.kernels import dynamics, factors, latents, loadings, own, shrinkage, variates
+from sktime_dgfc.kernels import dynamics, factors, latents, loadings, own, path, shrinkage, variates
 from sktime_dgfc.kernels.intrinsics import by_reference
 from sktime_dgfc.kernels.jit import kernel
-from sktime_dgfc.kernels.linalg import stationary_covariance
-from sktime_dgfc.kernels.structs import State
-from sktime_dgfc.kernels.sweep import factor_sweeps
+from sktime_dgfc.kernels.matrices import whiten
+from sktime_dgfc.kernels.stationary import refresh_dynamics
+from sktime_dgfc.kernels.structs import FIRST
 from sktime_dgfc.model.workspace import workspace
 
 LIMIT = 4.5
@@ -35,7 +35,7 @@ def assert_gaussian(draws, mean, covariance):
 def model(case, seed=1):
     rng = np.random.default_rng(seed)
     data, state = draw_model(rng, case)
-    return rng, data, state, run_sweeps(factor_sweeps, rng, case, data, state, 2)
+    return rng, data, state, run_sweeps(rng, case, data, state, 1)
 
 
 def sampler(step):
@@ -122,19 +122,74 @@ def test_bulk_uniforms_and_relaxed_gammas_have_their_distributions():
     assert np.corrcoef(before, after)[0, 1] < -0.5
 
 
-@pytest.mark.parametrize("k", [1, 3, 11])
-@pytest.mark.parametrize("radius", [0.5, 0.9999, 1.001])
-def test_stationary_covariance_matches_scipy_and_spots_an_explosive_root(k, radius):
-    g, sigma, out = np.random.default_rng(k).normal(size=(k, k)), np.eye(k) + 0.5, np.empty((k, k))
-    g *= radius / np.abs(np.linalg.eigvals(g)).max()
-    assert _stationary(out, g, sigma, np.zeros((7, k, 16))) == (radius < 1)
-    if radius < 1:
-        np.testing.assert_allclose(out, linalg.solve_discrete_lyapunov(g, sigma), rtol=1e-7)
+def test_bulk_normals_are_independent_and_normal():
+    rng, z = np.random.default_rng(0), np.ones(2_000_000)
+    callable_kernel(lambda rng, out: variates.add_normals(rng, out, 2.0))(rng, z)
+    z -= 2.0
+    assert stats.kstest(z, "norm").pvalue > 1e-4
+    expected = 2 * stats.norm.sf(4) * len(z)
+    assert abs((np.abs(z) > 4).sum() - expected) < LIMIT * np.sqrt(expected)
+    for a, b in ((z[1:], z[:-1]), np.split(z, 2)):  # neighbours, and the two of a pair
+        for power in (1, 2):
+            assert abs(np.corrcoef(a**power, b**power)[0, 1]) < LIMIT / np.sqrt(len(a))
 
 
-_stationary = callable_kernel(
-    lambda out, g, sigma, wide: stationary_covariance(out, g, sigma, wide)
+@pytest.mark.parametrize("k", [1, 8, 19])
+def test_whiten_matches_numpy_when_scales_differ_wildly(k):
+    rng, (a, root, inverse) = np.random.default_rng(k), np.zeros((3, k, 24))
+    rows, scales = rng.normal(size=(k, 2 * k)), 10.0 ** rng.uniform(0, 30, k)
+    a[:, :k] = rows @ rows.T * np.outer(scales, scales)
+    assert _whiten(root, inverse, a) == pytest.approx(np.linalg.slogdet(a[:, :k])[1])
+    expected = np.linalg.cholesky(rows @ rows.T)
+    np.testing.assert_allclose(root[:, :k] / scales, expected.T, atol=1e-10)
+    np.testing.assert_allclose(inverse[:, :k] * scales, np.linalg.inv(expected), atol=1e-10)
+    assert not root[:, k:].any() and not inverse[:, k:].any()
+
+
+_whiten = callable_kernel(lambda root, inverse, a: whiten(root, inverse, a))
+_refresh = callable_kernel(
+    lambda state, work: refresh_dynamics(by_reference(state), by_reference(work))
 )
+
+
+def even_model(transition, length):
+    """Return a model with these dynamics, constant variances and no gaps."""
+    rng, n, k = np.random.default_rng(0), 3, len(transition)
+    data, state = draw_model(rng, Case())
+    data = data._replace(observed=np.ones((n, length)), design=np.zeros((2, 0, length)))
+    state = state._replace(
+        latents=rng.normal(size=(n, length)),
+        factors=np.zeros((k, length)),
+        loadings=rng.normal(size=(n, k)),
+        transition=transition,
+        innovation=np.eye(k) + 0.2,
+        own=np.zeros((n, 2, length)),
+        log_vol=np.zeros((n + 1, length)),
+        tails=np.ones((n, length)),
+    )
+    work = workspace(data, state)
+    _refresh(state, work)
+    return rng, data, state, work
+
+
+def random_transition(k, radius):
+    g = np.random.default_rng(k).normal(size=(k, k))
+    return g * radius / np.abs(np.linalg.eigvals(g)).max()
+
+
+@pytest.mark.parametrize("k", [1, 3, 11])
+@pytest.mark.parametrize("radius", [0.5, 0.9999, 1 - 1e-11, 1.001])
+def test_stationary_covariance_matches_scipy_and_spots_an_explosive_root(k, radius):
+    _, _, state, work = even_model(random_transition(k, radius), 5)
+    assert np.isfinite(work.log_det[0]) == (radius <= 0.9999)
+    if radius <= 0.9999:
+        expected = linalg.solve_discrete_lyapunov(state.transition, state.innovation)
+        np.testing.assert_allclose(work.stationary[:, :k], expected, rtol=1e-7)
+
+
+def test_a_stable_transition_is_refused_if_its_stationary_variance_would_swamp_the_sampler():
+    _, _, _, work = even_model(np.array([[0.9999, 1.0], [0.0, 0.9999]]), 5)
+    assert work.depth[0] > 0 and work.log_det[0] == np.inf
 
 
 @sampler
@@ -144,14 +199,28 @@ def sample_factors(rng, data, hyper, state, work):
         factors.draw_factors(rng, state, work, data.own, 0.0 * hyper.tail_df)
 
 
-def assert_factor_draw(rng, data, hyper, state, work):
+@sampler
+def sample_path(rng, data, hyper, state, work):
+    (k, length), whitener = state.factors.shape, work.link[path.WHITENER]
+    u = work.solved[0].reshape(length, whitener.shape[1])
+    for _ in range(15):
+        path.prepare_path(rng, state, work, state.latents)
+        path.draw_path(rng, work)
+        for t, j in np.ndindex(length, k):
+            state.factors[j, t] = 0.0
+            for c in range(k):
+                state.factors[j, t] += u[t, c] * whitener[c, j]
+            work.sums[FIRST, j] = state.factors[j, 0]
+
+
+def assert_factor_draw(rng, data, hyper, state, work, sample=sample_factors):
     seen = data.observed.T.ravel() > 0
     design = np.kron(np.eye(len(work.slot)), state.loadings)[seen]
     noise = np.diag(1 / (work.precision / state.noise[:, None]).T.ravel()[seen])
     expected = condition(
         dense_factors(state, work), design, noise, (state.latents - work.regression).T.ravel()[seen]
     )
-    draws = sample_factors(rng, data, hyper, state, work, lambda: state.factors.T.ravel())
+    draws = sample(rng, data, hyper, state, work, lambda: state.factors.T.ravel())
     assert_gaussian(draws, *expected)
 
 
@@ -162,24 +231,17 @@ def test_factor_draw_matches_a_dense_joint_gaussian(case):
 
 
 def test_factor_draw_is_right_in_the_steady_state_and_with_more_factors_than_lanes():
-    rng, (n, k, length) = np.random.default_rng(0), (3, 9, 30)
-    data, small = draw_model(rng, Case())
-    data = data._replace(observed=np.ones((n, length)), design=np.zeros((2, 0, length)))
-    state = State(*small)._replace(
-        latents=rng.normal(size=(n, length)),
-        factors=np.zeros((k, length)),
-        loadings=rng.normal(size=(n, k)),
-        transition=rng.normal(0, 0.1, (k, k)),
-        innovation=np.eye(k) + 0.2,
-        own=np.zeros((n, 2, length)),
-        log_vol=np.zeros((n + 1, length)),
-        tails=np.ones((n, length)),
-    )
-    work, inverse, g = workspace(data, state), np.linalg.inv(state.innovation), state.transition
-    start = np.linalg.inv(linalg.solve_discrete_lyapunov(g, state.innovation))
-    work.blocks[:] = inverse, inverse @ g, g.T @ inverse @ g, start
+    rng, data, state, work = even_model(random_transition(9, 0.3), 30)
     assert_factor_draw(rng, data, Case().hyper(), state, work)
     assert work.slot[-1] == 2
+
+
+@pytest.mark.parametrize(
+    ("k", "radius", "length"), [(1, 0.99, 2), (2, 0.99, 16), (3, 0.9, 37), (9, 0.5, 23)]
+)
+def test_factor_draw_by_scans_matches_a_dense_joint_gaussian(k, radius, length):
+    rng, data, state, work = even_model(random_transition(k, radius), length)
+    assert_factor_draw(rng, data, Case().hyper(), state, work, sample_path)
 
 
 def test_factor_draw_given_the_sum_with_the_own_level_matches_a_dense_gaussian():

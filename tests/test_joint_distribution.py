@@ -3,16 +3,30 @@
 import pytest
 from joint import Case, callable_kernel, mutant, run_sweeps, worst_drift
 
-from sktime_dgfc.kernels import dynamics, latents, remix, scale, shift, tents, volatility, warps
+from sktime_dgfc.kernels import (
+    dynamics,
+    latents,
+    path,
+    remix,
+    rounds,
+    scale,
+    shift,
+    tents,
+    transition,
+    volatility,
+    warps,
+)
 from sktime_dgfc.kernels.factors import draw_factors, prepare_factors
 from sktime_dgfc.kernels.intrinsics import by_reference
 from sktime_dgfc.kernels.jit import kernel
-from sktime_dgfc.kernels.sweep import factor_sweeps, var_sweeps
 
 # Of some 200 statistics, the worst passes 4.5 standard errors once in 700 runs of a right sampler.
 LIMIT = 4.5
 CASES = {
-    "paper": Case(),
+    "paper": Case(gaps=False),
+    "paper with gaps": Case(),
+    "regressors": Case(regressors=True, gaps=False),
+    "volatility": Case(volatile=True),
     "paper without the moves": Case(moves=False),
     "regressors and volatility": Case(regressors=True, volatile=True),
     "own states": Case(own=True),
@@ -25,7 +39,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_sweeps_keep_the_joint_distribution(case):
     def advance(rng, data, state):
-        run_sweeps(var_sweeps if case.var else factor_sweeps, rng, case, data, state, 24)
+        run_sweeps(rng, case, data, state, 12)
 
     assert worst_drift(case, advance, 1500) < LIMIT
 
@@ -58,9 +72,18 @@ def broken_remix():
 
 
 def broken_shift():
-    integral = mutant(shift, "- math.log(precision[a, a])", "").log_without_shift
-    step = mutant(dynamics, "import math", "import math", log_without_shift=integral).draw_dynamics
+    integral = mutant(shift, "out = -whiten(", "out = 0.0 * whiten(").log_without_shift
+    turn = mutant(transition, "import math", "import math", log_without_shift=integral)
+    step = mutant(
+        dynamics, "import math", "import math", draw_transition=turn.draw_transition
+    ).draw_dynamics
     return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work, data.moves)
+
+
+def broken_rounds():
+    prepare = mutant(path, "combine(x, x, -1.0, blocks[2])", "pass").prepare_path
+    step = mutant(rounds, "def _warp", "def _warp", prepare_path=prepare).draw_rounds
+    return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work, 2, -1)
 
 
 def broken_volatility():
@@ -70,14 +93,22 @@ def broken_volatility():
 
 @pytest.mark.parametrize(
     "broken",
-    [broken_tents, broken_warp, broken_scale, broken_remix, broken_shift, broken_volatility],
+    [
+        broken_tents,
+        broken_warp,
+        broken_scale,
+        broken_remix,
+        broken_shift,
+        broken_rounds,
+        broken_volatility,
+    ],
 )
-def test_a_sweep_with_a_jacobian_removed_fails(broken):
+def test_a_sweep_with_a_jacobian_or_another_term_removed_fails(broken):
     case, step = Case(volatile=broken is broken_volatility), kernel(broken())
 
     @callable_kernel
     def repeat(rng, data, hyper, state, work):
-        for _ in range(8):
+        for _ in range(24):
             step(
                 rng,
                 by_reference(data),
@@ -87,6 +118,6 @@ def test_a_sweep_with_a_jacobian_removed_fails(broken):
             )
 
     def advance(rng, data, state):
-        repeat(rng, data, case.hyper(), state, run_sweeps(factor_sweeps, rng, case, data, state, 1))
+        repeat(rng, data, case.hyper(), state, run_sweeps(rng, case, data, state, 1))
 
-    assert worst_drift(case, advance, 600) > LIMIT
+    assert worst_drift(case, advance, 1500) > LIMIT

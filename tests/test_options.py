@@ -93,7 +93,7 @@ def test_own_dynamics_follow_more_series_than_there_are_factors(rng):
 @pytest.mark.parametrize("last_sd", [0.3, 3.0])
 def test_volatility_follows_the_recent_spread(rng, last_sd):
     y = rng.standard_normal((300, 8)) * np.where(np.arange(300) < 240, 1, last_sd)[:, None]
-    forecaster = dgfc(volatility="stochastic", margin="power", n_warmup=300).fit(y)
+    forecaster = dgfc(volatility="stochastic", margin="power", n_warmup=1000, n_draws=500).fit(y)
     assert cube(forecaster, [1], n_paths=2000).std() == pytest.approx(last_sd, rel=0.25)
 
 

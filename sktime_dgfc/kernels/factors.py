@@ -24,19 +24,11 @@ import numpy as np
 
 from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
-from .linalg import (
-    add_rows,
-    cholesky,
-    copy_matrix,
-    fill,
-    invert_lower,
-    multiply_wide,
-    set_scaled,
-    transpose,
-)
+from .linalg import add_rows, copy_matrix, fill, set_scaled, transpose
+from .matrices import combine, multiply, whiten
 from .own import shock_variances, stationary_own, unpack
 from .steady import imagine_past, solve_steady
-from .structs import LANES, Floats, Rng, State, Work
+from .structs import FIRST, LANES, Floats, Rng, State, Work
 
 _STEADY = 1e-7
 _R, _R_TURNED, _N, _N_TURNED = 0, 1, 2, 3  # the four matrices of a step
@@ -70,7 +62,7 @@ def _add_changes(out: Floats, a: Floats) -> None:
 
 
 @kernel
-def _factorise(rng: Rng, factors: Floats, work: Work) -> None:
+def _factorise(rng: Rng, work: Work) -> None:
     """Run the Cholesky recursion for the current weights."""
     steps, change, (n, length) = work.steps, work.rows[0], work.weight.shape
     d, e_turned, schur, left = work.wide[0], work.wide[1], work.wide[2], work.wide[3]
@@ -78,12 +70,12 @@ def _factorise(rng: Rng, factors: Floats, work: Work) -> None:
     set_scaled(change, 0.0, work.calm[n])
     for i in range(n + 1):
         _add_changes(change, work.weight[i] if i < n else work.calm[n])
-    limit, settled = work.wide[8], False
-    if change[0] + change[1] == 0.0:
+    limit, settled = work.wide[8], change[0] + change[1] == 0.0
+    if settled:
         _blocks_at(work, np.intp(1), limit, e_turned)
-        if solve_steady(limit, e_turned, work.wide[2:]):
-            _blocks_at(work, np.intp(0), d, e_turned)
-            settled = imagine_past(rng, work.imagined, limit, d, factors, left)
+        solve_steady(limit, e_turned, work.wide[2:])
+        _blocks_at(work, np.intp(0), d, e_turned)
+        imagine_past(rng, work, limit, d)
     s, steady = -1, False
     for t in range(length):
         same = 1 < t < length - 1 and change[t - 1] + change[t] == 0.0
@@ -95,18 +87,15 @@ def _factorise(rng: Rng, factors: Floats, work: Work) -> None:
             if settled and t == 0:
                 copy_matrix(d, limit, k)
             if t:
-                multiply_wide(left, before[_R], e_turned)
-                multiply_wide(step[_N_TURNED], before[_R_TURNED], left)
+                multiply(left, before[_R], e_turned)
+                multiply(step[_N_TURNED], before[_R_TURNED], left)
                 transpose(step[_N], step[_N_TURNED])
-            multiply_wide(schur, step[_N], e_turned)  # N[0] stays zero
-            for a in range(k):
-                for b in range(a + 1):
-                    schur[a, b] = d[a, b] - schur[a, b]
-            cholesky(schur, k)
-            invert_lower(step[_R], schur)
+            multiply(schur, step[_N], e_turned)  # N[0] stays zero
+            combine(schur, d, -1.0, schur)
+            whiten(left, step[_R], schur)
             transpose(step[_R_TURNED], step[_R])
             if same:
-                multiply_wide(left, memory, step[_N_TURNED])
+                multiply(left, memory, step[_N_TURNED])
             size = 0.0
             for a in range(k):
                 for b in range(k):
@@ -179,7 +168,9 @@ def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None
             work.lag[i] = 0.0
         set_scaled(work.wide_loadings[i, :k], 1.0, state.loadings[i])
         _spread_target(work.target[i:], n, target, weight, work.lag[i])
-    _factorise(rng, state.factors, work)
+    for j in range(k):
+        work.sums[FIRST, j] = state.factors[j, 0]
+    _factorise(rng, work)
     solve_forward(work.solved[0], work.target, work.wide_loadings, work)
     fill(work.imagined, 0.0)
 

@@ -2,11 +2,8 @@
 
 import math
 
-from .intrinsics import add_lanes
 from .jit import hot_kernel, kernel
-from .structs import LANES, Floats, Rng
-
-_DOUBLINGS = 32  # a root within about 1e-8 of the unit circle counts as on it
+from .structs import Floats, Rng
 
 
 @hot_kernel
@@ -23,6 +20,13 @@ def add_scaled(out: Floats, scale: float, a: Floats) -> None:
     """Add scale * a to out."""
     for t in range(len(out)):
         out[t] += scale * a[t]
+
+
+@hot_kernel
+def add_constant(out: Floats, value: float) -> None:
+    """Add value to every element of out."""
+    for t in range(len(out)):
+        out[t] += value
 
 
 @hot_kernel
@@ -57,14 +61,6 @@ def add_rows(out: Floats, sign: float, weights: Floats, rows: Floats) -> None:
         wc = sign * weights[j + 2] if j + 1 < last else 0.0
         for t in range(len(out)):
             out[t] += wa * a[t] + wb * b[t] + wc * c[t]
-
-
-@kernel
-def multiply_wide(out: Floats, a: Floats, b: Floats) -> None:
-    """Set out to a b. The rows of out and b are padded to a multiple of LANES."""
-    for i in range(len(a)):
-        for at in range(0, b.shape[1], LANES):
-            add_lanes(out[i], False, a[i], b, at)
 
 
 @kernel
@@ -202,31 +198,3 @@ def draw_gaussian(rng: Rng, precision: Floats, b: Floats, m: int) -> None:
     for i in range(m):
         b[i] += rng.standard_normal()
     solve_upper(precision, b, m)
-
-
-@kernel
-def stationary_covariance(out: Floats, g: Floats, sigma: Floats, wide: Floats) -> bool:
-    """Solve out = g out g' + sigma by doubling; return False if g is not stable."""
-    k = len(g)
-    total, left, term = wide[0], wide[1], wide[2]
-    flat = wide.reshape(len(wide), k * wide.shape[2])  # the padding of every matrix stays zero
-    copy_matrix(total, sigma, k)
-    copy_matrix(wide[3], g, k)
-    transpose(wide[4], g)
-    for doubling in range(_DOUBLINGS):
-        now = 3 + 2 * (doubling % 2)
-        power, turned = wide[now], wide[now + 1]
-        multiply_wide(left, power, total)
-        multiply_wide(term, left, turned)
-        add_scaled(flat[0], 1.0, flat[2])
-        size = dot(flat[now], flat[now])
-        if size < 1e-6:  # the next term is of order size squared
-            for i in range(k):
-                for j in range(k):
-                    out[i, j] = 0.5 * (total[i, j] + total[j, i])
-            return True
-        if not size < 1e24:
-            return False
-        multiply_wide(wide[8 - now], power, power)
-        multiply_wide(wide[9 - now], turned, turned)
-    return False

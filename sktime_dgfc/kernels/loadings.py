@@ -7,21 +7,12 @@ and last the own state are drawn in turn, so that nothing conditions on a stale 
 import math
 
 from .jit import kernel
-from .linalg import (
-    add_rows,
-    add_scaled,
-    cholesky,
-    dot,
-    fill,
-    gram,
-    set_product,
-    set_scaled,
-    solve_lower,
-    solve_upper,
-)
+from .lanes import load, store
+from .linalg import add_rows, add_scaled, dot, fill, gram, set_product, set_scaled
+from .matrices import multiply, whiten
 from .noise import draw_noise, set_residual
 from .own import draw_own_params, draw_own_state, whiten_own
-from .structs import Data, Floats, Hyper, Rng, State, Work
+from .structs import FIRST, LANES, Data, Floats, Hyper, Rng, State, Work
 from .variates import relaxed_normal
 from .warps import warp_basis, warp_step
 
@@ -32,24 +23,23 @@ _TURNS = 3
 def _draw_weights(rng: Rng, design: Floats, state: State, work: Work, i: int) -> None:
     """Draw loadings, and coefficients unless design is empty, into ``work.vectors[0]`` too."""
     k, p = state.loadings.shape[1], len(design)
-    m, moments, precision, draw = k + p, work.gram[0], work.gram[1], work.vectors[0]
-    old, inverse_v = work.vectors[1], 1.0 / state.noise[i]
+    m, moments, draw, white = k + p, work.gram[0], work.vectors[0], work.vectors[1]
+    precision, root, inverse = work.gram[1, :m], work.gram[2], work.gram[3]
+    inverse_v = 1.0 / state.noise[i]
+    for at in range(0, m, LANES):
+        for j in range(m):
+            store(precision, j, at, inverse_v * load(moments, j, at))
     for j in range(m):
-        for c in range(j + 1):
-            precision[j, c] = inverse_v * moments[j, c]
         precision[j, j] += work.loading_prior[i, j] if j < k else work.coef_prior[i, j - k]
-        draw[j], old[j] = (
-            moments[m, j] * inverse_v,
-            state.loadings[i, j] if j < k else state.coef[i, j - k],
-        )
-    cholesky(precision, m)
-    solve_lower(precision, draw, m)
+        draw[j] = state.loadings[i, j] if j < k else state.coef[i, j - k]
+    whiten(root, inverse, precision)
     for j in range(m):
-        z = -draw[j]
-        for c in range(j, m if j < k else 0):
-            z += precision[c, j] * old[c]
-        draw[j] += relaxed_normal(rng, z) if j < k else rng.standard_normal()
-    solve_upper(precision, draw, m)
+        mean = old = 0.0
+        for c in range(m):
+            mean += inverse[j, c] * moments[m, c] * inverse_v
+            old += root[j, c] * draw[c]
+        white[j] = mean + (relaxed_normal(rng, old - mean) if j < k else rng.standard_normal())
+    multiply(work.vectors[:1], work.vectors[1:], inverse[:m])
     set_scaled(state.loadings[i], 1.0, draw)
     if p:
         set_scaled(state.coef[i], 1.0, draw[k:])
@@ -86,6 +76,21 @@ def draw_loadings(rng: Rng, data: Data, hyper: Hyper, state: State, work: Work) 
         shared = design if plain else -1
         _draw_weights(rng, data.design[design], state, work, i)
         draw_noise(rng, hyper, state, i, count, work.gram[0], work.vectors[0, :m])
+
+
+@kernel
+def draw_loadings_from_moments(rng: Rng, hyper: Hyper, state: State, work: Work, y: Floats) -> None:
+    """Update the loadings and v alone, from the factors' moments and their products with y."""
+    (n, k), moments, cross, first = state.loadings.shape, work.gram[0], work.cross, work.sums[FIRST]
+    for a in range(k):
+        for b in range(k):
+            moments[a, b] = work.moments[2, a, b] + first[a] * first[b]
+    for i in range(n):
+        for a in range(k):
+            moments[k, a] = cross[i, a]
+        moments[k, k] = dot(y[i], y[i])
+        _draw_weights(rng, y[:0], state, work, i)
+        draw_noise(rng, hyper, state, i, y.shape[1], moments, work.vectors[0, :k])
 
 
 @kernel

@@ -6,90 +6,97 @@ Priors, Jacobian and the right Haar measure of the group, db / b[j]^k, give
 
     p(b) ~ b[j]^(d0 + n) exp(-b' M b / 2),
 
-from which b[j]^2 is gamma and the rest Gaussian: an exact Gibbs draw.
+from which b[j]^2 is gamma and the rest Gaussian: an exact Gibbs draw, here relaxed.
 """
 
 import math
 
 from .jit import kernel
-from .linalg import (
-    add_scaled,
-    cholesky,
-    dot,
-    invert,
-    multiply_t,
-    set_scaled,
-    solve_upper,
-    transpose,
-)
-from .structs import Floats, Hyper, Rng, State, Work
-from .variates import gamma, pick
-
-_COLUMNS = 3
+from .lanes import load, store
+from .linalg import add_rows, add_scaled, copy_matrix, fill, set_scaled, transpose
+from .matrices import add_product, combine, multiply, whiten
+from .structs import LANES, Floats, Hyper, Rng, State, Work
+from .variates import relaxed_gamma, relaxed_normal
 
 
 @kernel
-def _times_b(a: Floats, b: Floats, j: int) -> None:
+def _times_b(a: Floats, b: Floats, j: int, k: int) -> None:
     """Replace a by a B."""
     for i in range(len(a)):
-        a[i, j] = dot(a[i], b)
+        total = 0.0
+        for c in range(k):
+            total += a[i, c] * b[c]
+        a[i, j] = total
 
 
 @kernel
 def _undo_b(a: Floats, b: Floats, j: int) -> None:
     """Replace a by inv(B) a."""
-    set_scaled(a[j], 1.0 / b[j], a[j])
-    for i in range(len(a)):
-        if i != j:
-            add_scaled(a[i], -b[i], a[j])
+    for at in range(0, a.shape[1], LANES):
+        row = (1.0 / b[j]) * load(a, j, at)
+        for i in range(len(a)):
+            store(a, i, at, load(a, i, at) - b[i] * row)
+        store(a, j, at, row)
+
+
+@kernel
+def _draw_column(rng: Rng, b: Floats, j: int, shape: float, work: Work) -> None:
+    """Take a relaxed step from the j-th unit vector, given M's roots in ``work.wide``."""
+    root, inverse, toward = work.wide[0], work.wide[1], work.vectors[1]
+    fill(b, 0.0)
+    fill(toward, 0.0)
+    for r in range(len(root)):
+        z = relaxed_normal(rng, root[r, j])
+        for c in range(r + 1):
+            b[c] += z * inverse[r, c]
+            toward[c] += inverse[r, j] * inverse[r, c]
+    variance = toward[j]  # b is now a step within N(0, inv(M)); moving along toward resets b[j]
+    size = math.sqrt(2.0 * variance * relaxed_gamma(rng, 0.5 / variance, shape))
+    add_scaled(b[: len(root)], (size - b[j]) / variance, toward)
 
 
 @kernel
 def remix_factors(rng: Rng, hyper: Hyper, state: State, work: Work) -> None:
-    """Redraw a few columns of the basis. ``draw_dynamics`` must follow, to refresh its blocks."""
-    n, k = state.loadings.shape
-    inverse, centred, left, prior, root = (
-        work.squares[0],
-        work.squares[1],
-        work.squares[2],
-        work.squares[3],
-        work.squares[4],
-    )
-    b, sigma = work.vectors[0], state.innovation
-    invert(inverse, sigma, left)
-    transpose(centred, state.transition)
+    """Redraw each column of the basis. The dynamics must follow, to refresh their blocks."""
+    (n, k), loadings, weighted = state.loadings.shape, state.loadings, work.wide_loadings
+    root, inverse, left, prior = work.wide[0], work.wide[1], work.wide[2], work.wide[3]
+    g, undo, b = work.wide[4], work.wide[5], work.vectors[0]
+    copy_matrix(left, state.innovation, k)
+    whiten(root, inverse, left)
+    copy_matrix(g, state.transition, k)
+    multiply(left, inverse, g)
+    combine(left, left, -hyper.transition_mean, inverse)
+    multiply(prior, left.T, left)
+    add_product(prior, hyper.transition_precision, hyper.innovation_scale, inverse.T, inverse)
+    for r in range(k):
+        for c in range(k):
+            undo[r, c] = r == c
     for j in range(k):
-        centred[j, j] -= hyper.transition_mean
-    multiply_t(left, centred, inverse)
-    multiply_t(prior, left, centred)
-    for j in range(k):
-        set_scaled(prior[j], hyper.transition_precision, prior[j])
-        add_scaled(prior[j], hyper.innovation_scale, inverse[j])
-    for _ in range(min(k, _COLUMNS)):
-        j, last = pick(rng, k), k - 1
-        for r in range(k):  # M, with j swapped into the last place
-            row = last if r == j else j if r == last else r
-            set_scaled(root[r], 1.0, prior[row])
-            for i in range(n):
-                add_scaled(
-                    root[r], work.loading_prior[i, j] * state.loadings[i, row], state.loadings[i]
-                )
-            root[r, j], root[r, last] = root[r, last], root[r, j]
-            b[r] = rng.standard_normal()
-        cholesky(root, k)
-        b[last] = math.sqrt(gamma(rng, 0.5 * (hyper.innovation_df + n + 1), 0.5))
-        solve_upper(root, b, k)
-        b[j], b[last] = b[last], b[j]
-
-        _times_b(state.loadings, b, j)
-        _undo_b(state.factors, b, j)
-        _times_b(state.transition, b, j)
-        _undo_b(state.transition, b, j)
-        _undo_b(sigma, b, j)
-        transpose(left, sigma)
-        _undo_b(left, b, j)
-        transpose(sigma, left)
-        _times_b(prior, b, j)
-        transpose(left, prior)
-        _times_b(left, b, j)
-        transpose(prior, left)
+        for i in range(n):
+            for c in range(k):
+                weighted[i, c] = work.loading_prior[i, j] * loadings[i, c]
+        multiply(left, loadings.T, weighted)
+        combine(left, left, 1.0, prior)
+        whiten(root, inverse, left)
+        _draw_column(rng, b, j, 0.5 * (hyper.innovation_df + n + 1), work)
+        _times_b(loadings, b, j, k)
+        _times_b(g, b, j, k)
+        _undo_b(undo, b, j)
+        _times_b(prior, b, j, k)
+        total = 0.0
+        for c in range(k):
+            total += b[c] * prior[c, j]
+            prior[j, c] = prior[c, j]
+        prior[j, j] = total
+    multiply(left, undo, g)
+    copy_matrix(state.transition, left, k)
+    transpose(root, undo)
+    multiply(left, state.innovation, root)
+    multiply(root, undo, left)
+    for r in range(k):
+        for c in range(k):
+            state.innovation[r, c] = 0.5 * (root[r, c] + root[c, r])
+        fill(work.columns[r], 0.0)
+        add_rows(work.columns[r], 1.0, undo[r, :k], state.factors)
+    for r in range(k):
+        set_scaled(state.factors[r], 1.0, work.columns[r])

@@ -10,108 +10,76 @@ weights and r = mean(eta[t]) - G mean(eta[t-1]), the terms that involve c are
     -U |r + (I - G) c|^2 / 2 under Sigma,    -|eta[0] + c|^2 / 2 under Gamma0,    the intercepts.
 """
 
-import math
+from .jit import kernel
+from .linalg import add_constant, add_scaled, dot
+from .matrices import add_product, multiply, whiten
+from .structs import EARLIER, FIRST, LATER, SHIFT, Data, Floats, Rng, State, Work
 
-from .jit import hot_kernel, kernel
-from .linalg import (
-    add_scaled,
-    cholesky,
-    dot,
-    invert,
-    multiply_wide,
-    solve_lower,
-    solve_upper,
-    transpose,
-)
-from .structs import Data, Floats, Rng, State, Work
-
-_C, _LATER, _EARLIER, _PULL = 2, 3, 4, 5  # rows of work.vectors
-_INTERCEPTS = 7  # of work.squares
+_PULL = 5  # of work.vectors: the intercepts' linear term
+_INTERCEPTS, _WHITENER = range(2)  # of work.shift
 
 
 @kernel
-def prepare_shift(data: Data, state: State, work: Work, moments: Floats) -> None:
+def prepare_shift(data: Data, state: State, work: Work, total: float) -> None:
     """Find what does not depend on G, and centre the moments of G's regression."""
-    (n, k), eta = state.loadings.shape, state.factors
-    calm, precision, vectors = work.calm[n, 1:], work.squares[_INTERCEPTS], work.vectors
-    total = 0.0
-    for t in range(len(calm)):
-        total += calm[t]
-    vectors[_PULL, k] = total
+    (n, k), sums, moments = state.loadings.shape, work.sums, work.moments
+    precision, pull = work.shift[_INTERCEPTS], work.vectors[_PULL]
     for a in range(k):
-        vectors[_LATER, a], vectors[_EARLIER, a] = (
-            dot(calm, eta[a, 1:]) / total,
-            dot(calm, eta[a]) / total,
-        )
-    for a in range(k):
-        vectors[_PULL, a] = 0.0
+        pull[a], mean = 0.0, sums[EARLIER, a] / total
         for b in range(k):
             precision[a, b] = 0.0
-            moments[a, b] -= total * vectors[_EARLIER, a] * vectors[_EARLIER, b]
-            moments[k + a, b] -= total * vectors[_LATER, a] * vectors[_EARLIER, b]
-        for i in range(n):
-            if data.n_groups[i] == 0:
-                scaled = work.coef_prior[i, 0] * state.loadings[i, a]
-                vectors[_PULL, a] += scaled * state.coef[i, 0]
-                add_scaled(precision[a], scaled, state.loadings[i])
+            moments[0, a, b] -= mean * sums[EARLIER, b]
+            moments[1, a, b] -= mean * sums[LATER, b]
+    for i in range(n):
+        for a in range(k if data.n_groups[i] == 0 else 0):
+            scaled = work.coef_prior[i, 0] * state.loadings[i, a]
+            pull[a] += scaled * state.coef[i, 0]
+            add_scaled(precision[a, :k], scaled, state.loadings[i])
 
 
 @kernel
-def log_without_shift(g: Floats, gamma0: Floats, state: State, work: Work) -> float:
-    """Return the log integral over c, and leave c's Cholesky factor and whitened mean."""
-    k, vectors, start = len(g), work.vectors, work.calm[len(state.noise), 0]
-    gap, weighted, turned, precision, inverse = (
-        work.wide[0],
-        work.wide[1],
-        work.wide[2],
-        work.wide[3],
-        work.squares[0],
-    )
-    total, r, c = vectors[_PULL, k], vectors[0], vectors[_C]
-    out = -0.5 * invert(inverse, gamma0, work.squares[1])
-    for a in range(k):
-        r[a] = vectors[_LATER, a]
-        for b in range(k):
-            gap[a, b] = (a == b) - g[a, b]
-            r[a] -= g[a, b] * vectors[_EARLIER, b]
-    multiply_wide(weighted, work.blocks[0], gap)
-    transpose(turned, gap)
-    multiply_wide(precision, turned, weighted)
-    for a in range(k):
-        c[a] = vectors[_PULL, a]
-        for b in range(k):
-            first = start * inverse[a, b] * state.factors[b, 0]
-            out -= 0.5 * (first * state.factors[a, 0] + total * r[a] * work.blocks[0, a, b] * r[b])
-            c[a] -= first + total * weighted[b, a] * r[b]
-            precision[a, b] = (
-                total * precision[a, b] + start * inverse[a, b] + work.squares[_INTERCEPTS, a, b]
-            )
-    cholesky(precision, k)
-    solve_lower(precision, c, k)
-    for a in range(k):
-        out += 0.5 * c[a] * c[a] - math.log(precision[a, a])
-    return out
+def log_without_shift(turned: Floats, start: Floats, work: Work, total: float) -> float:
+    """Return the log integral over c, less Gamma0's determinant, and leave c's whitened mean.
 
-
-@hot_kernel
-def _add(out: Floats, value: float) -> None:
-    for t in range(len(out)):
-        out[t] += value
+    turned is G', and start is inv(Gamma0).
+    """
+    k, sums, omega, calm = len(turned), work.sums, work.blocks[0], work.calm[-1, 0]
+    gap, weighted, precision = work.wide[0], work.wide[1], work.wide[2]
+    r, pull, whitener = work.vectors[0], work.vectors[1], work.shift[_WHITENER]
+    for a in range(k):
+        r[a] = sums[LATER, a]
+        for b in range(k):
+            gap[a, b] = (a == b) - turned[b, a]
+            precision[a, b] = calm * start[a, b] + work.shift[_INTERCEPTS, a, b]
+            r[a] -= turned[b, a] * sums[EARLIER, b]
+    multiply(weighted, gap.T, omega)
+    add_product(precision, 1.0, total, weighted, gap)
+    out = -whiten(gap, whitener, precision)
+    for a in range(k):
+        first = shocks = moved = white = 0.0
+        for b in range(k):
+            first += calm * start[a, b] * sums[FIRST, b]
+            shocks += omega[a, b] * r[b]
+            moved += weighted[a, b] * r[b]
+        pull[a] = work.vectors[_PULL, a] - first - moved
+        for b in range(a + 1):
+            white += whitener[a, b] * pull[b]
+        sums[SHIFT, a] = white
+        out += white * white - first * sums[FIRST, a] - r[a] * shocks / total
+    return 0.5 * out
 
 
 @kernel
 def draw_shift(rng: Rng, data: Data, state: State, work: Work) -> None:
-    """Draw c and apply it, just after ``log_without_shift`` of the current G."""
-    (n, k), c = state.loadings.shape, work.vectors[_C]
+    """Draw c, just after ``log_without_shift`` of the current G. The caller shifts the factors."""
+    (n, k), white = state.loadings.shape, work.vectors[0]
     for j in range(k):
-        c[j] += rng.standard_normal()
-    solve_upper(work.wide[3], c, k)
-    for j in range(k):
-        _add(state.factors[j], c[j])
+        white[j] = work.sums[SHIFT, j] + rng.standard_normal()
+    multiply(work.sums[SHIFT:], work.vectors, work.shift[_WHITENER])
     for i in range(n):
-        shift = dot(state.loadings[i], c)
+        shift = dot(state.loadings[i], work.sums[SHIFT])
         if data.n_groups[i]:
-            _add(state.latents[i], shift)
+            add_constant(state.latents[i], shift)
         else:
             state.coef[i, 0] -= shift
-            _add(work.regression[i], -shift)
+            add_constant(work.regression[i], -shift)

@@ -16,6 +16,8 @@ Rng = np.random.Generator
 
 WARP_KNOTS = 6
 LANES = 8
+DOUBLINGS = 32
+EARLIER, LATER, FIRST, SHIFT = range(4)  # rows of Work.sums
 
 
 class Data(NamedTuple):
@@ -81,17 +83,30 @@ class State(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Values derived from the state, kept current by the step that changes them, and scratch."""
+    """Values derived from the state, kept current by the step that changes them, and scratch.
+
+    K and W are k and m = max(2 k, k + p, WARP_KNOTS) + 1, padded as ``matrices`` needs.
+    """
 
     regression: Floats  # (n, T) coef . design
     calm: Floats  # (n + 1, T) exp(-log_vol)
     precision: Floats  # (n, T) of the noise, times v; zero where missing
-    stationary: Floats  # (k, k) Gamma0
-    blocks: Floats  # (4, k, k) inv(Sigma), inv(Sigma) G, G' inv(Sigma) G, inv(Gamma0)
     loading_prior: Floats  # (n, k) prior precisions
     coef_prior: Floats  # (n, p) prior precisions
-    # The factors' block Cholesky factorisation; see ``factors``.
-    steps: Floats  # (T, 4, k, K), K being k padded to a multiple of LANES
+    # From G and Sigma; see ``stationary``.
+    stationary: Floats  # (k, K) Gamma0
+    log_det: Floats  # (1,) of Gamma0
+    blocks: Floats  # (4, k, K) inv(Sigma), inv(Sigma) G, G' inv(Sigma) G, inv(Gamma0)
+    roots: Floats  # (2, k, K) Sigma's, from ``matrices.whiten``
+    powers: Floats  # (DOUBLINGS, k, K) G', squared again and again
+    depth: Ints  # (1,) how many of them count
+    trial: Floats  # (3, k, K) a Sigma, its Gamma0 and inv(Gamma0)
+    # From the factors; X holds all their rows but the last, and Y all but the first.
+    moments: Floats  # (3, k, K) X'X, X'Y and Y'Y
+    sums: Floats  # (4, K) those of X and of Y, eta[0], and the joint shift
+    cross: Floats  # (n, K) each series times the factors
+    # The factors' draw; see ``factors`` and ``path``.
+    steps: Floats  # (T, 4, k, K)
     slot: Ints  # (T,)
     solved: Floats  # (1 + WARP_KNOTS, T * K)
     wide_loadings: Floats  # (n, K)
@@ -99,11 +114,15 @@ class Work(NamedTuple):
     target: Floats  # (T * n,)
     weight: Floats  # (n, T)
     lag: Floats  # (n,)
-    # Scratch; m = max(2 k, k + p, WARP_KNOTS) + 1.
+    centred: Floats  # (n, T) latents less regression
+    gain: Floats  # (n, K)
+    link: Floats  # (4 + DOUBLINGS, k, K)
+    # Scratch.
+    ellipse: Floats  # (8, k, K) see ``transition``
+    shift: Floats  # (2, k, K) see ``shift``
     columns: Floats  # (m, T)
-    gram: Floats  # (2, m, m)
-    vectors: Floats  # (6, m)
-    squares: Floats  # (8, k, k)
+    gram: Floats  # (4, m, W)
+    vectors: Floats  # (6, W)
     wide: Floats  # (9, k, K)
     rows: Floats  # (8, T)
     by_series: Floats  # (2, n)

@@ -19,15 +19,48 @@ def accept(rng: Rng, log_ratio: float) -> bool:
     return u < 1.0 + log_ratio or u < math.exp(log_ratio)
 
 
+@kernel
+def _mix(seed: np.uint64, j: int) -> np.uint64:
+    """Return SplitMix64's j-th output, which unlike a Generator's vectorises."""
+    z = seed + np.uint64(j) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
 @hot_kernel
 def fill_uniform(rng: Rng, out: Floats) -> None:
-    """Fill out with uniforms: SplitMix64 from a fresh seed, which unlike rng vectorises."""
+    """Fill out with uniforms."""
     seed = np.uint64(rng.random() * 2.0**63)
     for j in range(len(out)):
-        z = seed + np.uint64(j) * np.uint64(0x9E3779B97F4A7C15)
-        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        out[j] = np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+        out[j] = np.int64(_mix(seed, j) >> np.uint64(11)) * 2.0**-53
+
+
+@hot_kernel
+def add_normals(rng: Rng, out: Floats, keep: float) -> None:
+    """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision.
+
+    The logarithm, sine and cosine are series, good to 1e-7, since calls would not vectorise.
+    """
+    f, seed, half = np.float32, np.uint64(rng.random() * 2.0**63), len(out) // 2
+    first, second = out[:half], out[half:]
+    for j in range(half):
+        bits = _mix(seed, j)
+        u = f(np.int32(bits >> np.uint64(33))) + f(0.5)  # times 2^31
+        power = np.int32(f(u * f(math.sqrt(2.0))).view(np.int32) >> 23) - np.int32(127)
+        unit = np.int32((np.int32(power) + np.int32(127)) << 23).view(np.float32)
+        s = (u - unit) / (u + unit)
+        q = s * s
+        log_u = s * (f(2) + q * (f(2 / 3) + q * (f(2 / 5) + q * f(2 / 7))))
+        radius = np.sqrt(f(2) * abs(f(np.int32(31 - power)) * f(math.log(2.0)) - log_u))
+        h = f(np.int32(bits)) * f(math.pi / 2**32)  # half of the angle
+        q = h * h
+        sin = f(1 / 362880) - q * f(1 / 39916800)
+        sin = h * (f(1) - q * (f(1 / 6) - q * (f(1 / 120) - q * (f(1 / 5040) - q * sin))))
+        cos = f(1 / 40320) - q * (f(1 / 3628800) - q * f(1 / 479001600))
+        cos = f(1) - q * (f(1 / 2) - q * (f(1 / 24) - q * (f(1 / 720) - q * cos)))
+        first[j] = keep * first[j] + radius * (cos * cos - sin * sin)
+        second[j] = keep * second[j] + radius * f(2) * sin * cos
 
 
 @kernel
@@ -54,21 +87,24 @@ def relaxed_normal(rng: Rng, z: float) -> float:
 
 @kernel
 def relaxed_gamma(rng: Rng, value: float, shape: float) -> float:
-    """Step a Gamma(shape, 1) value likewise: its cube root is all but normal, and is corrected."""
+    """Step a Gamma(shape, 1) value likewise: its cube root is all but normal, and is corrected.
+
+    The transformation, and the bound that mostly saves the correction, are Marsaglia and Tsang's.
+    """
     if shape < 4.0 or rng.random() < _FRESH:
         return gamma(rng, shape, 1.0)
-    centre = shape ** (1.0 / 3.0) * (1.0 - 1.0 / (9.0 * shape))
-    sd = shape ** (1.0 / 3.0) / (3.0 * math.sqrt(shape))
-    root = value ** (1.0 / 3.0)
-    z = (root - centre) / sd
+    centre = shape - 1.0 / 3.0
+    root, scale = (value / centre) ** (1.0 / 3.0), math.sqrt(9.0 * centre)
+    z = (root - 1.0) * scale
     new_z = relaxed_normal(rng, z)
-    new = centre + sd * new_z
-    if new <= 0.0:
-        return value
+    new_root, u = 1.0 + new_z / scale, rng.random()
+    new = centre * new_root * new_root * new_root
+    if u < 1.0 - 0.0331 * (new_z * new_z) * (new_z * new_z):
+        return new
     log_ratio = (
-        (3.0 * shape - 1.0) * math.log(new / root) - new**3 + value + 0.5 * (new_z**2 - z * z)
+        3.0 * centre * math.log(new_root / root) - new + value + 0.5 * (new_z * new_z - z * z)
     )
-    return new**3 if accept(rng, log_ratio) else value
+    return new if u < math.exp(log_ratio) else value
 
 
 @hot_kernel

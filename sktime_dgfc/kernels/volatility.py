@@ -142,7 +142,7 @@ def draw_common_volatility(rng: Rng, hyper: Hyper, state: State, work: Work) -> 
             add_scaled(shocks[j, 1:], -state.transition[j, c], eta[c])
     for j in range(k):
         fill(mixed, 0.0)
-        add_rows(mixed, 1.0, blocks[0, j], shocks)
+        add_rows(mixed, 1.0, blocks[0, j, :k], shocks)
         mixed[0] = 0.0
         for c in range(k):
             mixed[0] += blocks[3, j, c] * eta[c, 0]

@@ -130,22 +130,40 @@ def warp_step(rng: Rng, data: Data, x: Floats, work: Work, i: int, m: int, scale
 
 
 @kernel
-def warp_without_factors(rng: Rng, data: Data, state: State, work: Work, i: int) -> None:
-    """Warp series i between ``prepare_factors`` and ``draw_factors``: the factors are out."""
-    x, weight, columns, solved = state.latents[i], work.weight[i], work.columns, work.solved
-    scaled, moments = work.rows[0], work.gram[0]
+def begin_warp(rng: Rng, data: Data, state: State, work: Work, i: int) -> int:
+    """Begin to warp series i, between the factors' forward solve and their draw; count the knots.
+
+    The caller solves forward for each column of the basis, into the later rows of ``work.solved``.
+    """
+    x, columns, scaled = state.latents[i], work.columns, work.rows[0]
     m = warp_basis(rng, data, x, work, i)
     set_scaled(columns[m], 1.0, x)
     add_scaled(columns[m], -1.0, work.regression[i])
     for b in range(m):
-        set_product(scaled, weight, columns[b])
+        set_product(scaled, work.weight[i], columns[b])
         for c in range(b, m + 1):
-            moments[b, c] = dot(scaled, columns[c])
-        solve_forward(solved[b + 1], scaled, work.wide_loadings[i : i + 1], work)
+            work.gram[0, b, c] = dot(scaled, columns[c])
+    return m
+
+
+@kernel
+def finish_warp(rng: Rng, data: Data, state: State, work: Work, i: int, m: int) -> None:
+    """Take the step with the factors integrated out, and keep their forward solve current."""
+    moments, solved = work.gram[0], work.solved
     gram(work.gram[1], solved, m + 1)
     for b in range(m):
         for c in range(b, m + 1):
             moments[b, c] -= work.gram[1, b + 1, c + 1 if c < m else 0]
             moments[c, b] = moments[b, c]
-    if warp_step(rng, data, x, work, i, m, 1.0):
+    if warp_step(rng, data, state.latents[i], work, i, m, 1.0):
         add_rows(solved[0], 1.0, work.vectors[0, :m], solved[1:])
+
+
+@kernel
+def warp_without_factors(rng: Rng, data: Data, state: State, work: Work, i: int) -> None:
+    """Warp series i between ``prepare_factors`` and ``draw_factors``."""
+    m, scaled = begin_warp(rng, data, state, work, i), work.rows[0]
+    for b in range(m):
+        set_product(scaled, work.weight[i], work.columns[b])
+        solve_forward(work.solved[b + 1], scaled, work.wide_loadings[i : i + 1], work)
+    finish_warp(rng, data, state, work, i, m)

@@ -5,13 +5,14 @@ Each chain has its own generator and its own slice of the output, so threads cha
 """
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from ..kernels.structs import Data, Draws, Ends, Hyper, Keep, Rng, Singles, State
-from ..kernels.sweep import factor_sweeps, var_sweeps
+from ..kernels.sweep import factor_sweeps, steady_sweeps, var_sweeps
 from .spec import Sampling, Spec
 from .workspace import workspace
 
@@ -41,6 +42,13 @@ def allocate(
     return draws, ends, gaps
 
 
+def sweeps_for(dynamics: str, data: Data) -> Callable[..., None]:
+    """Return the sweep that suits a model. Each compiles when first used."""
+    if dynamics == "var":
+        return var_sweeps
+    return steady_sweeps if data.moves and not (data.own or data.volatile) else factor_sweeps
+
+
 def run_chains(
     spec: Spec,
     sampling: Sampling,
@@ -52,7 +60,7 @@ def run_chains(
 ) -> tuple[Draws, Ends, Singles]:
     """Advance the states in place, and return what they kept."""
     draws, ends, gaps = allocate(states[0], data, keep, len(states), sampling.n_draws)
-    sweeps = var_sweeps if spec.dynamics == "var" else factor_sweeps
+    sweeps = sweeps_for(spec.dynamics, data)
     (n, length), k, p = data.order.shape, spec.n_factors, data.coef_sd.shape[1]
     batch = max(1, int(_BATCH_WORK / (length * n * (100 + (k + p) ** 2 / 4) + 100 * k**3)))
     first, last = -sampling.n_warmup, sampling.n_draws * sampling.thin

@@ -1,0 +1,83 @@
+"""Linear algebra on matrices whose rows are padded with zeros to a multiple of LANES.
+
+Only the left factor of a product may be unpadded, strided or transposed.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import kernel
+from .lanes import load, spread, store, zero_before
+from .structs import LANES, Floats
+
+
+@kernel
+def add_product(out: Floats, keep: float, scale: float, a: Floats, b: Floats) -> None:
+    """Set out to keep * out + scale * a b, four rows at a time so that loads of b are shared."""
+    last = len(out) - 1
+    for i0 in range(0, last + 1, 4):
+        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+        for at in range(0, b.shape[1], LANES):
+            s0 = s1 = s2 = s3 = spread(0.0)
+            for c in range(len(b)):
+                row = load(b, c, at)
+                s0 += a[np.uintp(i0), c] * row
+                s1 += a[np.uintp(i1), c] * row
+                s2 += a[np.uintp(i2), c] * row
+                s3 += a[np.uintp(i3), c] * row
+            s0, s1, s2, s3 = scale * s0, scale * s1, scale * s2, scale * s3
+            if keep:
+                s0 += keep * load(out, i0, at)
+                s1 += keep * load(out, i1, at)
+                s2 += keep * load(out, i2, at)
+                s3 += keep * load(out, i3, at)
+            store(out, i0, at, s0)
+            store(out, i1, at, s1)
+            store(out, i2, at, s2)
+            store(out, i3, at, s3)
+
+
+@kernel
+def multiply(out: Floats, a: Floats, b: Floats) -> None:
+    """Set out to a b."""
+    add_product(out, 0.0, 1.0, a, b)
+
+
+@kernel
+def combine(out: Floats, a: Floats, scale: float, b: Floats) -> None:
+    """Set out to a + scale * b."""
+    for at in range(0, out.shape[1], LANES):
+        for i in range(len(out)):
+            store(out, i, at, load(a, i, at) + scale * load(b, i, at))
+
+
+@kernel
+def whiten(root: Floats, inverse: Floats, a: Floats) -> float:
+    """Set root to the upper U with U'U = a, and inverse to inv(U'); return a's log determinant.
+
+    So inverse a inverse' = I, and inverse' inverse = inv(a). Only a's upper triangle counts. A
+    pivot lost to rounding is floored at the rounding error of its diagonal element.
+    """
+    m, ones = len(a), spread(1.0)
+    for at in range(0, m, LANES):
+        for i in range(m):
+            store(root, i, at, load(a, i, at))
+            store(inverse, i, at, zero_before(ones, i - at) - zero_before(ones, i + 1 - at))
+    log_det, product = 0.0, 1.0
+    for j in range(m):
+        pivot = max(root[j, j], 1e-15 * abs(a[j, j]), 1e-100)
+        product *= pivot
+        if not 1e-100 < product < 1e100:
+            log_det, product = log_det + math.log(product), 1.0
+        scale = 1.0 / pivot
+        for at in range(0, m, LANES):
+            upper, lower = load(root, j, at), load(inverse, j, at)
+            for i in range(j + 1, m):
+                share = scale * root[j, i]
+                store(root, i, at, load(root, i, at) - share * upper)
+                store(inverse, i, at, load(inverse, i, at) - share * lower)
+        for at in range(0, m, LANES):
+            store(root, j, at, zero_before(math.sqrt(scale) * load(root, j, at), j - at))
+            store(inverse, j, at, math.sqrt(scale) * load(inverse, j, at))
+    return log_det + math.log(product)
