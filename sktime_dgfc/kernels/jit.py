@@ -6,6 +6,7 @@ slower. So a ``kernel`` is optimised for size, and only a ``hot_kernel`` for spe
 Neither has a Python wrapper: Python calls only an ``entry``.
 """
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes, untyped_passes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,6 +27,9 @@ FLAGS: dict[str, Any] = {
     "_nrt": False,
 }
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
+
+# These passes serve array expressions and closures, which kernels do not have.
+_UNNEEDED = (typed_passes.NopythonRewrites, untyped_passes.InlineClosureLikes)
 
 # Numba's cache does not notice a changed callee in another file, so its key carries this.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -88,6 +92,7 @@ def _pipeline(attribute: str) -> type:
             manager.passes = [
                 (Lowering if step is typed_passes.NativeLowering else step, text)
                 for step, text in manager.passes
+                if step not in _UNNEEDED
             ]
             manager.finalize()
             return [manager]
@@ -119,21 +124,32 @@ def entry(function: F) -> F:
         return cast(F, _njit(**flags)(function))
 
 
-class _CompileNotice(event.Listener):
-    """Say once per process that our kernels are compiling. A cache hit is silent."""
+class _WhileCompiling(event.Listener):
+    """Say once per process that our kernels are compiling; a cache hit is silent.
 
-    said = False
+    Full garbage collections wait meanwhile: each would rescan all of sktime and pandas.
+    """
+
+    said, thresholds = False, gc.get_threshold()
 
     def on_start(self, started: Any) -> None:
-        name = getattr(started.data["dispatcher"], "__qualname__", "")
-        if not self.said and name.endswith(_DIGEST):
+        if not _is_entry(started):
+            return
+        self.thresholds = gc.get_threshold()
+        gc.set_threshold(*self.thresholds[:2], 10**6)
+        if not self.said:
             self.said = True
             print(
                 "sktime_dgfc: compiling, once only; this can take half a minute.", file=sys.stderr
             )
 
-    def on_end(self, _: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        if _is_entry(ended):
+            gc.set_threshold(*self.thresholds)
 
 
-event.register("numba:compile", _CompileNotice())
+def _is_entry(compiling: Any) -> bool:
+    return getattr(compiling.data["dispatcher"], "__qualname__", "").endswith(_DIGEST)
+
+
+event.register("numba:compile", _WhileCompiling())
