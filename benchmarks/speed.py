@@ -8,9 +8,11 @@ Each timing is the best of several, taken in turns with what it is compared to.
 import argparse
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import warnings
 
@@ -66,7 +68,7 @@ def sweep(args):
     smoother = model.simulation_smoother(method="cfa")
     ours, cfa, floor = (
         best_times(
-            sampler(y, Sampling(1000, sweeps - 1000, 1, 1)),
+            sampler(y, Sampling(sweeps, 0, 1, 1)),  # no warm-up, whose sweeps are cheaper
             lambda: [smoother.simulate() for _ in range(draws)],
             lambda: [rng.standard_normal(length * (n + k)).size for _ in range(draws)],
         )
@@ -148,6 +150,23 @@ print(f"{time.perf_counter() - start:.2f} s")"""
             )
 
 
+def interrupt(args):
+    def press():
+        pressed.append(time.perf_counter())
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for kind in (DGFCForecaster, AutoDGFCForecaster):
+        kind(n_draws=4, n_warmup=0).fit(synthetic(30, 2))  # compile first
+        for shape in ((10, 2), (350, 10), (10_000, 10), (650, 120)):
+            y, pressed = synthetic(*shape), []
+            threading.Timer(3.0, press).start()
+            try:
+                kind(n_warmup=10**8).fit(y)
+            except KeyboardInterrupt:
+                print(f"{kind.__name__} {shape} stops in {time.perf_counter() - pressed[0]:.2f} s")
+
+
 def convergence(args):
     for name, y in (
         ("crime", load_crime(args.data)),
@@ -155,7 +174,7 @@ def convergence(args):
     ):
         for moves in (True, False):
             rows = []
-            for seed in range(8 if moves else 2):
+            for seed in range(16 if moves else 2):
                 call, start = (
                     sampler(y, Sampling(2000, 1000, 1, 4, 2, moves=moves), seed),
                     time.perf_counter(),
@@ -176,11 +195,9 @@ def convergence(args):
                 rows,
                 columns=["worst ESS", "worst R-hat", "median ESS", "worst ESS/s", "median ESS/s"],
             )
-            print(
-                f"{name}, {'with' if moves else 'without'} the moves, by "
-                f"seed\n{table.round(3)}\n{table.median().round(3).to_dict()}",
-                flush=True,
-            )
+            met = (table["worst ESS"] >= 200) & (table["worst R-hat"] <= 1.02)
+            print(f"{name}, {'with' if moves else 'without'} the moves, by seed\n{table.round(3)}")
+            print(f"{met.sum()} converged; medians {table.median().round(3).to_dict()}", flush=True)
 
 
 def updates(args):
@@ -220,7 +237,8 @@ def updates(args):
 
 
 PARTS = {
-    part.__name__: part for part in (sweep, fit, scaling, memory, startup, convergence, updates)
+    part.__name__: part
+    for part in (sweep, fit, scaling, memory, startup, interrupt, convergence, updates)
 }
 
 

@@ -75,6 +75,16 @@ def test_an_explosive_series_does_not_stall_the_sampler():
     assert np.abs(transitions).max() < 1 and len(np.unique(transitions)) > 50
 
 
+@pytest.mark.parametrize("margin", ["spline", "power"])
+@pytest.mark.parametrize("gap", [False, True])
+def test_spare_factors_on_a_smooth_trend_do_not_overflow(margin, gap):
+    line = np.arange(150.0)
+    y = np.column_stack([line, np.random.default_rng(0).normal(size=150).cumsum().cumsum()])
+    y[40, 1] = np.nan if gap else y[40, 1]
+    fitted = dgfc(margin=margin, n_factors=8, n_draws=1000).fit(y)
+    assert fitted.predict([1])[0, 0] == pytest.approx(line[-1], abs=3)
+
+
 def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monkeypatch):
     forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), chains.steady_sweeps, []
     before, threads = forecaster.predict([1]), threading.active_count()

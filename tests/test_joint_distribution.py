@@ -44,6 +44,23 @@ def test_sweeps_keep_the_joint_distribution(case):
     assert worst_drift(case, advance, 1500) < LIMIT
 
 
+def drift_of_step(case, step):
+    """Return the worst drift under two sweeps, and then many repeats of one step."""
+    step = kernel(step)
+
+    @callable_kernel
+    def repeat(rng, data, hyper, state, work):
+        data, hyper = by_reference(data), by_reference(hyper)
+        state, work = by_reference(state), by_reference(work)
+        for _ in range(24):
+            step(rng, data, hyper, state, work)
+
+    def advance(rng, data, state):
+        repeat(rng, data, case.hyper(), state, run_sweeps(rng, case, data, state, 1))
+
+    return worst_drift(case, advance, 1500)
+
+
 def broken_tents():
     moves = mutant(tents, "+ log_jacobian + log_proposals", "+ log_proposals").tent_moves
     step = mutant(latents, "import math", "import math", tent_moves=moves).draw_latents
@@ -104,20 +121,17 @@ def broken_volatility():
     ],
 )
 def test_a_sweep_with_a_jacobian_or_another_term_removed_fails(broken):
-    case, step = Case(volatile=broken is broken_volatility), kernel(broken())
+    assert drift_of_step(Case(volatile=broken is broken_volatility), broken()) > LIMIT
 
-    @callable_kernel
-    def repeat(rng, data, hyper, state, work):
-        for _ in range(24):
-            step(
-                rng,
-                by_reference(data),
-                by_reference(hyper),
-                by_reference(state),
-                by_reference(work),
-            )
 
-    def advance(rng, data, state):
-        repeat(rng, data, case.hyper(), state, run_sweeps(rng, case, data, state, 1))
+def test_rounds_keep_the_joint_distribution_when_they_often_give_up_the_steady_state():
+    @kernel
+    def sometimes(rng, state, work, y):
+        return state.noise[0] < 0.5 and path.prepare_path(rng, state, work, y)
 
-    assert worst_drift(case, advance, 1500) > LIMIT
+    step = mutant(rounds, "def _warp", "def _warp", prepare_path=sometimes).draw_rounds
+
+    def three_rounds(rng, data, hyper, state, work):
+        step(rng, data, hyper, state, work, 3, 0)
+
+    assert drift_of_step(Case(regressors=True), three_rounds) < LIMIT

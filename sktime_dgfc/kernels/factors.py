@@ -27,7 +27,7 @@ from .jit import hot_kernel, kernel
 from .linalg import add_rows, copy_matrix, fill, set_scaled, transpose
 from .matrices import combine, multiply, whiten
 from .own import shock_variances, stationary_own, unpack
-from .steady import imagine_past, solve_steady
+from .steady import imagine_past
 from .structs import FIRST, LANES, Floats, Rng, State, Work
 
 _STEADY = 1e-7
@@ -72,10 +72,9 @@ def _factorise(rng: Rng, work: Work) -> None:
         _add_changes(change, work.weight[i] if i < n else work.calm[n])
     limit, settled = work.wide[8], change[0] + change[1] == 0.0
     if settled:
-        _blocks_at(work, np.intp(1), limit, e_turned)
-        solve_steady(limit, e_turned, work.wide[2:])
         _blocks_at(work, np.intp(0), d, e_turned)
-        imagine_past(rng, work, limit, d)
+        _blocks_at(work, np.intp(1), limit, e_turned)
+        settled = imagine_past(rng, work, limit, e_turned, d)
     s, steady = -1, False
     for t in range(length):
         same = 1 < t < length - 1 and change[t - 1] + change[t] == 0.0
@@ -143,6 +142,16 @@ def _spread_target(out: Floats, stride: int, target: Floats, weight: Floats, lag
 
 
 @kernel
+def _solve_targets(rng: Rng, state: State, work: Work) -> None:
+    n, k = state.loadings.shape
+    for i in range(n):
+        set_scaled(work.wide_loadings[i, :k], 1.0, state.loadings[i])
+    _factorise(rng, work)
+    solve_forward(work.solved[0], work.target, work.wide_loadings, work)
+    fill(work.imagined, 0.0)
+
+
+@kernel
 def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None:
     """Factorise the precision and solve forward, into ``work.solved[0]``."""
     n, k = state.loadings.shape
@@ -166,13 +175,10 @@ def prepare_factors(rng: Rng, state: State, work: Work, given_sum: bool) -> None
             _subtract_two(target, state.latents[i], work.regression[i], level)
             set_scaled(weight, 1.0 / state.noise[i], work.precision[i])
             work.lag[i] = 0.0
-        set_scaled(work.wide_loadings[i, :k], 1.0, state.loadings[i])
         _spread_target(work.target[i:], n, target, weight, work.lag[i])
     for j in range(k):
         work.sums[FIRST, j] = state.factors[j, 0]
-    _factorise(rng, work)
-    solve_forward(work.solved[0], work.target, work.wide_loadings, work)
-    fill(work.imagined, 0.0)
+    _solve_targets(rng, state, work)
 
 
 @hot_kernel
@@ -203,3 +209,13 @@ def draw_factors(rng: Rng, state: State, work: Work, given_sum: bool, relax: flo
     _solve_backward(rng, state.factors, work, relax)
     for i in range(n_held):
         add_rows(state.own[i, 0], -1.0, state.loadings[i], state.factors)
+
+
+@kernel
+def draw_given_all(rng: Rng, state: State, work: Work, y: Floats) -> None:
+    """Draw the factors as ``path`` would: variances constant, and no cell of y missing."""
+    for i in range(len(y)):
+        fill(work.weight[i], 1.0 / state.noise[i])
+        _spread_target(work.target[i:], len(y), y[i], work.weight[i], 0.0)
+    _solve_targets(rng, state, work)
+    _solve_backward(rng, state.factors, work, 0.0)

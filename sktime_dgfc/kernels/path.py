@@ -13,7 +13,7 @@ import numpy as np
 from .jit import kernel
 from .linalg import copy_matrix, fill, transpose
 from .matrices import add_product, combine, multiply, whiten
-from .steady import imagine_past, solve_steady
+from .steady import imagine_past
 from .structs import Floats, Rng, State, Work
 from .variates import add_normals
 
@@ -53,8 +53,8 @@ def solve_path(flat: Floats, y: Floats, gain: Floats, work: Work) -> None:
 
 
 @kernel
-def prepare_path(rng: Rng, state: State, work: Work, y: Floats) -> None:
-    """Solve forward into ``work.solved[0]``, given eta[0] in ``work.sums``."""
+def prepare_path(rng: Rng, state: State, work: Work, y: Floats) -> bool:
+    """Solve forward into ``work.solved[0]``, given eta[0] in ``work.sums``, if ``steady`` can."""
     (n, k), blocks, link = state.loadings.shape, work.blocks, work.link
     first, e_turned, x, weighted = work.wide[0], work.wide[1], work.wide[8], work.wide_loadings
     for i in range(n):
@@ -65,8 +65,8 @@ def prepare_path(rng: Rng, state: State, work: Work, y: Floats) -> None:
     combine(x, first, 1.0, blocks[0])
     combine(first, first, 1.0, blocks[3])
     transpose(e_turned, blocks[1])
-    solve_steady(x, e_turned, work.wide[2:])
-    imagine_past(rng, work, x, first)
+    if not imagine_past(rng, work, x, e_turned, first):
+        return False
     turned, left = work.wide[2], work.wide[3]
     whiten(left, link[WHITENER], x)
     transpose(turned, link[WHITENER])
@@ -80,6 +80,7 @@ def prepare_path(rng: Rng, state: State, work: Work, y: Floats) -> None:
     whiten(left, link[_LAST], x)
     solve_path(work.solved[0], y, work.gain, work)
     fill(work.imagined, 0.0)
+    return True
 
 
 @kernel

@@ -8,6 +8,7 @@ Coefficients and missing cells stay as they are.
 """
 
 from .dynamics import draw_from_moments
+from .factors import draw_given_all
 from .jit import kernel
 from .linalg import add_scaled, fill, set_scaled
 from .loadings import draw_loadings_from_moments
@@ -58,6 +59,17 @@ def _warp(rng: Rng, data: Data, state: State, work: Work, i: int) -> None:
 
 
 @kernel
+def _draw_slowly(rng: Rng, u: Floats, y: Floats, state: State, work: Work) -> None:
+    """Draw the factors by the whole recursion, and pass them off as whitened by the identity."""
+    draw_given_all(rng, state, work, y)
+    for j in range(len(state.factors)):
+        fill(work.link[WHITENER, j], 0.0)
+        work.link[WHITENER, j, j] = 1.0
+        for t in range(len(u)):
+            u[t, j] = state.factors[j, t]
+
+
+@kernel
 def draw_rounds(
     rng: Rng, data: Data, hyper: Hyper, state: State, work: Work, count: int, warped: int
 ) -> None:
@@ -70,11 +82,13 @@ def draw_rounds(
         sums[FIRST, j] = state.factors[j, 0]
     for number in range(count):
         _less_regression(state, work)
-        prepare_path(rng, state, work, y)
-        if number == 0 and warped >= 0:
-            _warp(rng, data, state, work, warped)
-            _less_regression(state, work)
-        draw_path(rng, work)
+        if prepare_path(rng, state, work, y):
+            if number == 0 and warped >= 0:
+                _warp(rng, data, state, work, warped)
+                _less_regression(state, work)
+            draw_path(rng, work)
+        else:
+            _draw_slowly(rng, u, y, state, work)
         _set_moments(u, y, work)
         draw_loadings_from_moments(rng, hyper, state, work, y)
         draw_from_moments(rng, data, hyper, state, work, length - 1.0, number == 0)

@@ -8,20 +8,26 @@ endless run of earlier data would have said of eta[0]. So imagine those data. Dr
 
 which leaves the posterior as it is. Given u, the first block is X and the first linear term has
 u added, so one step of the recursion serves every row.
+
+D's diagonal is raised by a jitter, to keep Delta definite. Where the factors range so widely that
+the jitter would show, or rounding wins all the same, the caller must run the whole recursion.
 """
+
+import math
 
 from .jit import kernel
 from .linalg import copy_matrix, transpose
 from .matrices import add_product, combine, multiply, whiten
 from .structs import FIRST, Floats, Rng, Work
 
-_REDUCTIONS = 40  # enough for the slowest root that ``stationary`` allows
-_JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)
+_JITTER = 1e-12
+_TOLERANCE = 0.01  # on twice the jitter's expected effect on the log density
+_REDUCTIONS = 30
 
 
 @kernel
-def solve_steady(x: Floats, e_turned: Floats, scratch: Floats) -> None:
-    """Replace x, which holds D, by X through cyclic reduction."""
+def _reduce(x: Floats, e_turned: Floats, scratch: Floats) -> bool:
+    """Replace x, which holds D, by X through cyclic reduction; return whether it converged."""
     k, a, turned, middle, inverse = len(x), scratch[0], scratch[1], scratch[2], scratch[3]
     white, white_turned = scratch[4], scratch[5]
     copy_matrix(a, e_turned, k)
@@ -37,30 +43,35 @@ def solve_steady(x: Floats, e_turned: Floats, scratch: Floats) -> None:
             moved += a[i, i] / x[i, i]
         combine(x, x, -1.0, a)
         if moved < 1e-7:  # the next term is of order moved squared
-            break
+            return True
         combine(middle, middle, -1.0, a)
         add_product(middle, 1.0, -1.0, white_turned.T, white_turned)
         multiply(a, white_turned.T, white)
         multiply(turned, white.T, white_turned)
+    return False
 
 
 @kernel
-def imagine_past(rng: Rng, work: Work, x: Floats, first: Floats) -> None:
-    """Draw u into ``work.imagined``, adding to X's diagonal what rounding has cost Delta."""
-    k, delta, root, u = len(x), work.wide[2], work.wide[3], work.imagined
-    for jitter in _JITTERS:
-        for i in range(k):
-            x[i, i] *= 1.0 + jitter
-        combine(delta, x, -1.0, first)
-        whiten(root, work.wide[4], delta)
-        definite = True
-        for i in range(k):
-            definite &= root[i, i] > 0.0 and root[i, i] * root[i, i] > 0.1 * jitter * x[i, i]
-        if definite:
-            break
+def imagine_past(rng: Rng, work: Work, x: Floats, e_turned: Floats, first: Floats) -> bool:
+    """Replace x, which holds D, by X, and draw u into ``work.imagined``; or return False.
+
+    first is D[0]. The outcome does not depend on the factors.
+    """
+    k, delta, root, u, effect = len(x), work.wide[2], work.wide[3], work.imagined, 0.0
+    for i in range(k):
+        effect += _JITTER * x[i, i] * work.stationary[i, i] * len(work.slot)
+        x[i, i] *= 1.0 + _JITTER
+    if not (effect < _TOLERANCE and _reduce(x, e_turned, work.wide[2:])):
+        return False
+    combine(delta, x, -1.0, first)
+    whiten(root, work.wide[4], delta)
+    for i in range(k):
+        if not root[i, i] > math.sqrt(0.1 * _JITTER * x[i, i]):
+            return False
     for j in range(k):
         z = rng.standard_normal()
         for i in range(j, k):
             z += root[j, i] * work.sums[FIRST, i]
         for i in range(j, k):
             u[i] += root[j, i] * z
+    return True

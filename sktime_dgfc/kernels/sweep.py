@@ -23,7 +23,9 @@ from .volatility import draw_common_volatility, draw_volatility
 from .warps import warp_without_factors
 
 _RELAX = -0.6  # see ``variates.relaxed_normal``; a warp leaves no old factors to relax from
-_ROUNDS, _WARMUP_ROUNDS = 5, 2
+_ROUNDS = 4  # a fifth costs more than it adds to the ESS
+_WARMUP_ROUNDS = 2
+_WARP_EVERY = 6
 
 Output = tuple[Keep, Draws, Ends, Singles]
 
@@ -53,7 +55,7 @@ def steady_sweeps(
         scale_series(rng, data, hyper, state, work)
         remix_factors(rng, hyper, state, work)
         i = pick(rng, len(state.noise))
-        warped = i if data.n_groups[i] > 0 and s % 6 == 0 else -1
+        warped = i if data.n_groups[i] > 0 and s % _WARP_EVERY == 0 else -1
         draw_rounds(rng, data, hyper, state, work, _ROUNDS if s >= 0 else _WARMUP_ROUNDS, warped)
         if gaps:  # the rounds took the missing cells as given; these steps integrate them out
             prepare_factors(rng, state, work, data.own)
@@ -92,7 +94,7 @@ def factor_sweeps(
         given_sum = data.own and s % 2 == 1
         prepare_factors(rng, state, work, given_sum)
         i = pick(rng, len(state.noise))
-        warp = data.moves and data.n_groups[i] > 0 and not data.own and s % 6 == 0
+        warp = data.moves and data.n_groups[i] > 0 and not data.own and s % _WARP_EVERY == 0
         if warp:
             warp_without_factors(rng, data, state, work, i)
         draw_factors(rng, state, work, given_sum, 0.0 if warp or data.own else _RELAX)

@@ -62,7 +62,8 @@ def run_chains(
     draws, ends, gaps = allocate(states[0], data, keep, len(states), sampling.n_draws)
     sweeps = sweeps_for(spec.dynamics, data)
     (n, length), k, p = data.order.shape, spec.n_factors, data.coef_sd.shape[1]
-    batch = max(1, int(_BATCH_WORK / (length * n * (100 + (k + p) ** 2 / 4) + 100 * k**3)))
+    work_per_sweep = length * (n * (100 + (k + p) ** 2 / 4) + 5 * k**2) + 200 * (k + 5) ** 3
+    batch = max(1, int(_BATCH_WORK / work_per_sweep))
     first, last = -sampling.n_warmup, sampling.n_draws * sampling.thin
     cancelled, done = threading.Event(), [0] * len(states)
 
