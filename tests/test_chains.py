@@ -12,7 +12,7 @@ import arviz
 import joblib
 import numpy as np
 import pytest
-from conftest import ROOT, dgfc, mixed_frame
+from conftest import ROOT, SHORT, dgfc, mixed_frame
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sktime.datasets import load_uschange
@@ -49,7 +49,7 @@ def test_diagnostics_match_arviz():
 
 @pytest.mark.parametrize("kind", [DGFCForecaster, AutoDGFCForecaster])
 def test_ordinary_data_fit_in_silence_at_the_defaults(kind, capsys):
-    dgfc().fit(mixed_frame())  # any notice of compiling comes here
+    kind(**SHORT).fit(mixed_frame())  # any notice of compiling comes here
     capsys.readouterr()
     with warnings.catch_warnings():
         warnings.simplefilter("error")

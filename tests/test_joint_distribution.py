@@ -98,8 +98,7 @@ def broken_shift():
 
 
 def broken_rounds():
-    prepare = mutant(path, "combine(x, x, -1.0, blocks[2])", "pass").prepare_path
-    step = mutant(rounds, "def _warp", "def _warp", prepare_path=prepare).draw_rounds
+    step = mutant(rounds, "eta[t, j] + sums[SHIFT, j]", "eta[t, j]").draw_rounds
     return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work, 2, -1)
 
 
