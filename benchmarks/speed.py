@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ from sktime_dgfc.model.fit import fit_model
 from sktime_dgfc.model.spec import Sampling
 
 
-def best_times(*calls, repeats=7):
+def best_times(*calls, repeats=15):
     times = np.empty((repeats, len(calls)))
     for repeat, which in np.ndindex(times.shape):
         start = time.perf_counter()
@@ -88,8 +89,23 @@ def fit(args):
     )
     show("fit and predict_proba / DynamicFactorMQ", default, rival)
     show("Auto fit / DynamicFactorMQ", auto, rival)
-    threaded = (sampler(y, Sampling(1000, 500, 1, 2, threads)) for threads in (2, 1))
-    show("two chains on two threads / on one", *best_times(*threaded))
+
+
+def threads(args):
+    def normals(seed):
+        rng, out = np.random.default_rng(seed), np.empty(100_000)
+        for _ in range(300):
+            rng.standard_normal(out=out)
+
+    def control(count):
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(normals, range(2)))
+
+    y = load_crime(args.data)
+    chains = (sampler(y, Sampling(1000, 500, 1, 2, count)) for count in (2, 1))
+    times = best_times(*chains, lambda: control(2), lambda: control(1))
+    show("two chains on two threads / on one", *times[:2])
+    show("the same for two streams of NumPy normals", *times[2:])
 
 
 def scaling(args):
@@ -125,11 +141,13 @@ def memory(args):
             file.flush()
             for forecaster in ("DGFCForecaster", "AutoDGFCForecaster"):
                 code = f"""
-import pickle, resource, time, sktime_dgfc
+import pickle, time, sktime_dgfc
 y, start = pickle.load(open({file.name!r}, "rb")), time.perf_counter()
 fitted = sktime_dgfc.{forecaster}(random_state=0).fit(y)
 fitted.predict_proba(list(range(1, 13)))
-seconds, peak = time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1e3
+seconds = time.perf_counter() - start
+# Unlike getrusage, this does not inherit the parent's peak.
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 size = len(pickle.dumps(fitted)) / 1e6
 print(f"object {{size:.0f}} MB, process {{peak:.0f}} MB, {{seconds:.1f}} s")"""
                 print(f"{forecaster} on {name}: {in_new_process(code)}", flush=True)
@@ -238,7 +256,7 @@ def updates(args):
 
 PARTS = {
     part.__name__: part
-    for part in (sweep, fit, scaling, memory, startup, interrupt, convergence, updates)
+    for part in (sweep, fit, threads, scaling, memory, startup, interrupt, convergence, updates)
 }
 
 

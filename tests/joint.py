@@ -192,6 +192,8 @@ def statistics(state):
         ordered[:, [0, 5, -1]],
         eta[:, [0, -1]],
         eta.mean(axis=1),
+        errors.mean(axis=1),
+        shocks.mean(axis=1),
         state.transition,
         state.loadings,
         state.coef,

@@ -122,6 +122,12 @@ def test_bulk_uniforms_and_relaxed_gammas_have_their_distributions():
     assert np.corrcoef(before, after)[0, 1] < -0.5
 
 
+def test_bulk_exponentials_are_exponential():
+    rng, values = np.random.default_rng(0), np.empty(1_000_000)
+    callable_kernel(lambda rng, out: variates.fill_exponential(rng, out))(rng, values)
+    assert stats.kstest(values, "expon").pvalue > 1e-4
+
+
 def test_bulk_normals_are_independent_and_normal():
     rng, z = np.random.default_rng(0), np.ones(2_000_000)
     callable_kernel(lambda rng, out: variates.add_normals(rng, out, 2.0))(rng, z)

@@ -98,7 +98,7 @@ def broken_shift():
 
 
 def broken_rounds():
-    step = mutant(rounds, "eta[t, j] + sums[SHIFT, j]", "eta[t, j]").draw_rounds
+    step = mutant(rounds, "eta[t, j] + shift", "eta[t, j]").draw_rounds
     return lambda rng, data, hyper, state, work: step(rng, data, hyper, state, work, 2, -1)
 
 

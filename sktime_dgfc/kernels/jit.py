@@ -28,6 +28,9 @@ FLAGS: dict[str, Any] = {
 }
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
 
+# On Intel's processors LLVM otherwise leaves half of each AVX-512 register unused.
+_FULL_WIDTH = '"prefer-vector-width"="512"'
+
 # These passes serve array expressions and closures, which kernels do not have.
 _UNNEEDED = (typed_passes.NopythonRewrites, untyped_passes.InlineClosureLikes)
 
@@ -75,7 +78,7 @@ def _pipeline(attribute: str) -> type:
     class Lower(lowering.Lower):
         def pre_lower(self) -> None:
             super().pre_lower()
-            self.function.attributes.add(attribute)
+            self.function.attributes.update([attribute, _FULL_WIDTH])
             if self.fndesc.qualname.endswith(_DIGEST):
                 _keep_callees_private(self.library)
             else:

@@ -14,26 +14,13 @@ from .linalg import add_scaled
 from .noise import set_residual
 from .structs import Data, Floats, Ints, Rng, State, Work
 from .tents import shift_series, tent_moves
-from .variates import fill_uniform, truncated_normal
+from .variates import fill_exponential, fill_uniform, truncated_normal
 
 _NARROW = 2.0  # squared width of an interval, in standard deviations
 
 
-@kernel
-def _exp(x: float) -> float:
-    """Return exp(x) for x > 0, erring by under 1e-12 in exp(-x), with no call and no branch."""
-    z = min(max(x, 0.0), 40.0) * (1.0 / 64.0)
-    z = 1.0 + z * (1.0 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))))
-    z *= z
-    z *= z
-    z *= z
-    z *= z
-    z *= z
-    return z * z
-
-
 @hot_kernel
-def _draw_ranked(rng: Rng, ranked: Floats, times: Ints, edges: Ints, uniforms: Floats) -> None:
+def _draw_ranked(rng: Rng, ranked: Floats, times: Ints, edges: Ints, variates: Floats) -> None:
     """Draw latents held in rank order, leaving each tie group's largest in its last place.
 
     Most intervals are narrow. There a Metropolis step with a uniform proposal nearly always
@@ -49,9 +36,9 @@ def _draw_ranked(rng: Rng, ranked: Floats, times: Ints, edges: Ints, uniforms: F
         top, largest, width = start, -math.inf, upper - lower
         for r in range(start, stop):
             if width * width * precision[r] < _NARROW:
-                old, new = x[r], lower + width * uniforms[0, r]
+                old, new = x[r], lower + width * variates[0, r]
                 loss = 0.5 * precision[r] * (new - old) * (new + old - 2.0 * mean[r])
-                value = new if uniforms[1, r] * _exp(loss) < 1.0 else old
+                value = new if loss < variates[1, r] else old
             else:
                 value = truncated_normal(rng, mean[r], 1.0 / math.sqrt(precision[r]), lower, upper)
             x[r] = value
@@ -90,9 +77,9 @@ def _scatter(x: Floats, times: Ints, ranked: Floats) -> None:
 def _draw_series(rng: Rng, data: Data, state: State, work: Work, i: int, errors: Floats) -> None:
     """Draw a ranked series. While it is in rank order, shift it and make its tent moves."""
     x, edges = state.latents[i], data.edges[i, : data.n_groups[i] + 1]
-    count, ranked, uniforms = edges[len(edges) - 1], work.rows[1:], work.rows[4:]
-    fill_uniform(rng, uniforms[0])
-    fill_uniform(rng, uniforms[1])
+    count, ranked, variates = edges[len(edges) - 1], work.rows[1:], work.rows[4:]
+    fill_uniform(rng, variates[0])
+    fill_exponential(rng, variates[1])
     _gather(
         ranked,
         work.times,
@@ -102,7 +89,7 @@ def _draw_series(rng: Rng, data: Data, state: State, work: Work, i: int, errors:
         work.precision[i],
         1.0 / state.noise[i],
     )
-    _draw_ranked(rng, ranked, work.times, edges, uniforms)
+    _draw_ranked(rng, ranked, work.times, edges, variates)
     if data.moves:
         shift_series(rng, ranked[0, :count], ranked[1], ranked[2])
         tent_moves(rng, ranked[0], ranked[1], ranked[2], edges)

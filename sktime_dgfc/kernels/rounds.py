@@ -96,5 +96,6 @@ def draw_rounds(
     eta = work.solved[1].reshape(u.shape)
     multiply(eta, u, work.link[WHITENER])
     for j in range(k):
+        factor, shift = state.factors[j], sums[SHIFT, j]
         for t in range(length):
-            state.factors[j, t] = eta[t, j] + sums[SHIFT, j]
+            factor[t] = eta[t, j] + shift

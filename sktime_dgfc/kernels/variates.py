@@ -1,4 +1,7 @@
-"""Scalar random variates."""
+"""Random variates, one at a time or by the row.
+
+Rows take their logarithms, sines and cosines from series, good to 1e-7: calls would not vectorise.
+"""
 
 import math
 
@@ -36,23 +39,35 @@ def fill_uniform(rng: Rng, out: Floats) -> None:
         out[j] = np.int64(_mix(seed, j) >> np.uint64(11)) * 2.0**-53
 
 
+@kernel
+def _exponential(bits: np.uint64) -> np.float32:
+    """Return minus the logarithm of the uniform that the top 31 bits make."""
+    f = np.float32
+    u = f(np.int32(bits >> np.uint64(33))) + f(0.5)  # times 2^31
+    power = np.int32(f(u * f(math.sqrt(2.0))).view(np.int32) >> 23) - np.int32(127)
+    unit = np.int32((np.int32(power) + np.int32(127)) << 23).view(np.float32)
+    s = (u - unit) / (u + unit)
+    q = s * s
+    log_u = s * (f(2) + q * (f(2 / 3) + q * (f(2 / 5) + q * f(2 / 7))))
+    return abs(f(np.int32(31 - power)) * f(math.log(2.0)) - log_u)
+
+
+@hot_kernel
+def fill_exponential(rng: Rng, out: Floats) -> None:
+    """Fill out with standard exponentials, in single precision."""
+    seed = np.uint64(rng.random() * 2.0**63)
+    for j in range(len(out)):
+        out[j] = _exponential(_mix(seed, j))
+
+
 @hot_kernel
 def add_normals(rng: Rng, out: Floats, keep: float) -> None:
-    """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision.
-
-    The logarithm, sine and cosine are series, good to 1e-7, since calls would not vectorise.
-    """
+    """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision."""
     f, seed, half = np.float32, np.uint64(rng.random() * 2.0**63), len(out) // 2
     first, second = out[:half], out[half:]
     for j in range(half):
         bits = _mix(seed, j)
-        u = f(np.int32(bits >> np.uint64(33))) + f(0.5)  # times 2^31
-        power = np.int32(f(u * f(math.sqrt(2.0))).view(np.int32) >> 23) - np.int32(127)
-        unit = np.int32((np.int32(power) + np.int32(127)) << 23).view(np.float32)
-        s = (u - unit) / (u + unit)
-        q = s * s
-        log_u = s * (f(2) + q * (f(2 / 3) + q * (f(2 / 5) + q * f(2 / 7))))
-        radius = np.sqrt(f(2) * abs(f(np.int32(31 - power)) * f(math.log(2.0)) - log_u))
+        radius = np.sqrt(f(2) * _exponential(bits))
         h = f(np.int32(bits)) * f(math.pi / 2**32)  # half of the angle
         q = h * h
         sin = f(1 / 362880) - q * f(1 / 39916800)
