@@ -2,7 +2,8 @@
 
     python benchmarks/speed.py [PART ...] --data DIR [--wide CSV]
 
-Each timing is the best of several, taken in turns with what it is compared to.
+Timings are taken in turns with what they are compared to. Each line gives the ratio of the best
+times, and the median of the turns' ratios.
 """
 
 import argparse
@@ -33,17 +34,19 @@ from sktime_dgfc.model.fit import fit_model
 from sktime_dgfc.model.spec import Sampling
 
 
-def best_times(*calls, repeats=15):
+def in_turns(*calls, repeats=15):
     times = np.empty((repeats, len(calls)))
     for repeat, which in np.ndindex(times.shape):
         start = time.perf_counter()
         calls[which]()
         times[repeat, which] = time.perf_counter() - start
-    return times.min(axis=0)
+    return times.T
 
 
 def show(what, ours, theirs, unit="s"):
-    print(f"{what}: {ours:.3g} / {theirs:.3g} {unit} = {ours / theirs:.2f}", flush=True)
+    best, typical = np.min(ours) / np.min(theirs), np.median(ours / theirs)
+    sizes = f"{np.min(ours):.3g} / {np.min(theirs):.3g} {unit}"
+    print(f"{what}: {sizes} = {best:.2f}; median ratio {typical:.2f}", flush=True)
 
 
 def sampler(y, sampling, seed=0):
@@ -68,12 +71,12 @@ def sweep(args):
     model["selection"] = model["state_cov"] = np.eye(k)
     smoother = model.simulation_smoother(method="cfa")
     ours, cfa, floor = (
-        best_times(
+        in_turns(
             sampler(y, Sampling(sweeps, 0, 1, 1)),  # no warm-up, whose sweeps are cheaper
             lambda: [smoother.simulate() for _ in range(draws)],
             lambda: [rng.standard_normal(length * (n + k)).size for _ in range(draws)],
         )
-        / [sweeps, draws, draws]
+        / [[sweeps], [draws], [draws]]
         * 1e6
     )
     show("sweep / one CFA draw", ours, cfa, "us")
@@ -82,7 +85,7 @@ def sweep(args):
 
 def fit(args):
     y = load_crime(args.data)
-    default, auto, rival = best_times(
+    default, auto, rival = in_turns(
         lambda: DGFCForecaster(random_state=0).fit(y).predict_proba(list(range(1, 13))),
         lambda: AutoDGFCForecaster(random_state=0).fit(y),
         lambda: DynamicFactorMQ(y, factors=3).fit(disp=False),
@@ -103,7 +106,7 @@ def threads(args):
 
     y = load_crime(args.data)
     chains = (sampler(y, Sampling(1000, 500, 1, 2, count)) for count in (2, 1))
-    times = best_times(*chains, lambda: control(2), lambda: control(1))
+    times = in_turns(*chains, lambda: control(2), lambda: control(1))
     show("two chains on two threads / on one", *times[:2])
     show("the same for two streams of NumPy normals", *times[2:])
 
@@ -113,7 +116,7 @@ def scaling(args):
         y = synthetic(length, n)
         return lambda: DGFCForecaster(n_factors=3, random_state=0).fit(y)
 
-    base, long, wide = best_times(call(500, 10), call(5000, 10), call(500, 100), repeats=3)
+    base, long, wide = in_turns(call(500, 10), call(5000, 10), call(500, 100), repeats=3)
     show("5,000 rows / 500", long, base)
     show("100 series / 10", wide, base)
 
@@ -250,7 +253,7 @@ def updates(args):
         ]
         show(
             f"one update (update_params={resample}), 5,000 rows / 500",
-            *best_times(*calls, repeats=3)[::-1],
+            *in_turns(*calls, repeats=3)[::-1],
         )
 
 
