@@ -8,11 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import detrend, lfilter
+import scipy  # scipy.signal is slow to import, and loads on first use
 
 from ..kernels.structs import Floats
 from .design import learn_design, regressors
-from .power import fill_gaps, power_margin
+from .power import fill_gaps, moving_average, power_margin
 from .prepare import main_basis
 from .prior import Prior
 from .scales import find_support, tame
@@ -56,8 +56,8 @@ def usable_periods(periods: list[float], rows: int) -> tuple[float, ...]:
 
 def _naive_ratio(z: Floats) -> float:
     """Compare the last value with a moving average, over all rows or lately if that is better."""
-    z = detrend(z)
-    smooth = lfilter([0.2], [1, -0.8], z - z[:5].mean()) + z[:5].mean()
+    z = scipy.signal.detrend(z)
+    smooth = moving_average(z, z[:5].mean())
     errors = np.abs([np.diff(z), z[1:] - smooth[:-1]]) + 1e-12
     recent = np.exp(-np.arange(len(z) - 1)[::-1] / _MEMORY)
     return float(min(np.divide(*errors.sum(axis=1)), np.divide(*(errors * recent).sum(axis=1))))

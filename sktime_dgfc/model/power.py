@@ -7,7 +7,7 @@ everywhere and one extreme latent cannot ruin a mean.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy  # scipy.signal is slow to import, and loads on first use
 from scipy.special import boxcox, inv_boxcox
 
 from ..kernels.structs import Floats, Ints, Singles
@@ -78,6 +78,11 @@ class PowerMargin(NamedTuple):
         return self.support.floor, self.support.ceiling
 
 
+def moving_average(z: Floats, start: float) -> Floats:
+    """Return an exponentially weighted average with a memory of about five rows."""
+    return scipy.signal.lfilter([0.2], [1, -0.8], z - start) + start
+
+
 def fill_gaps(values: Floats) -> Floats:
     """Interpolate a series' missing values linearly."""
     seen = np.flatnonzero(~np.isnan(values))
@@ -89,7 +94,7 @@ def one_step_errors(z: Floats, basis: Floats) -> Floats:
     z = z - basis @ (basis.T @ z)
     if len(z) < 12:
         return z - z.mean()
-    smooth = lfilter([0.2], [1, -0.8], z - z[0]) + z[0]
+    smooth = moving_average(z, z[0])
     past = np.column_stack([np.ones(len(z) - 2), z[1:-1], z[:-2], smooth[1:-1]])
     return z[2:] - past @ np.linalg.lstsq(past, z[2:])[0]
 
