@@ -82,7 +82,7 @@ def test_step_margin_is_algorithm_2(y):
 
 @pytest.mark.parametrize("margin", ["spline", "power"])
 def test_smooth_margins_leave_the_range_but_not_the_support(y, margin):
-    paths = cube(dgfc(margin=margin).fit(y), n_paths=5000)
+    paths = cube(dgfc(margin=margin).fit(y), [20, 30], n_paths=5000)  # the last state forgotten
     assert paths[..., 2].min() < y["flow"].min() and paths[..., 2].max() > y["flow"].max()
     assert (paths[..., 0] % 1 == 0).all() and paths[..., :2].min() == 0
     assert (
