@@ -270,5 +270,4 @@ def mutant(module, old, new, **names):
 
 def callable_kernel(function):
     """Compile a function of a test as an entry, but with no cache."""
-    function.__qualname__ += f"_{jit._DIGEST}"
     return numba.njit(pipeline_class=jit._SMALL, **jit.FLAGS)(function)

@@ -1,8 +1,7 @@
 """How kernels are compiled: the one place for flags and for the cache.
 
-Numba copies every callee into its caller and optimises it again there. With every short loop
-inlined, unrolled and vectorised at each level, the sweep takes twice as long to compile and runs
-slower. So a ``kernel`` is optimised for size, and only a ``hot_kernel`` for speed, out of line.
+With every short loop inlined, unrolled and vectorised, the sweep takes twice as long to compile and
+runs slower. So a ``kernel`` is optimised for size, and a ``hot_kernel`` for speed, out of line.
 Neither has a Python wrapper: Python calls only an ``entry``.
 """
 
@@ -14,7 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, compiler_machinery, event, lowering, typed_passes, untyped_passes
+from numba.core import event
+
+from .pipeline import pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,82 +29,11 @@ FLAGS: dict[str, Any] = {
 }
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
 
-# On Intel's processors LLVM otherwise leaves half of each AVX-512 register unused.
-_FULL_WIDTH = '"prefer-vector-width"="512"'
-
-# These passes serve array expressions and closures, which kernels do not have.
-_UNNEEDED = (typed_passes.NopythonRewrites, untyped_passes.InlineClosureLikes)
-
 # Numba's cache does not notice a changed callee in another file, so its key carries this.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
-
-def _keep_callees_private(library: Any) -> None:
-    """Make an entry call its own copies of its callees.
-
-    Otherwise the process that compiles it calls the copies compiled before it, and later ones
-    those in the cache. They round differently, so one seed would give two forecasts.
-    """
-    optimise = library._optimize_final_module
-
-    def privately() -> None:
-        for function in library._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
-                function.linkage = "internal"
-        optimise()
-
-    library._optimize_final_module = privately
-
-
-def _leave_to_callers(library: Any) -> None:
-    """Skip optimising a kernel, and making machine code of it: only its callers' copies run."""
-
-    def set_aside() -> None:
-        library._shared_module = library._final_module.clone()
-        for function in library._shared_module.functions:
-            if not function.is_declaration:
-                function.linkage = "linkonce_odr"
-        for function in library._final_module.functions:
-            # Numba's own helpers stay, since other code in the process may resolve to them.
-            if function.name.startswith("_ZN") and not function.name.startswith("_ZN5numba"):
-                function.linkage = "available_externally"
-
-    library._optimize_final_module = set_aside
-
-
-def _pipeline(attribute: str) -> type:
-    """Return numba's usual pipeline, but giving the function one LLVM attribute."""
-
-    class Lower(lowering.Lower):
-        def pre_lower(self) -> None:
-            super().pre_lower()
-            self.function.attributes.update([attribute, _FULL_WIDTH])
-            if self.fndesc.qualname.endswith(_DIGEST):
-                _keep_callees_private(self.library)
-            else:
-                _leave_to_callers(self.library)
-
-    @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-    class Lowering(typed_passes.NativeLowering):
-        _name = f"sktime_dgfc_{attribute}_lowering"
-        lowering_class = Lower
-
-    class Pipeline(compiler.CompilerBase):
-        def define_pipelines(self) -> list[Any]:
-            manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-            manager.passes = [
-                (Lowering if step is typed_passes.NativeLowering else step, text)
-                for step, text in manager.passes
-                if step not in _UNNEEDED
-            ]
-            manager.finalize()
-            return [manager]
-
-    return Pipeline
-
-
-_SMALL, _OUT_OF_LINE = _pipeline("optsize"), _pipeline("noinline")
+_SMALL, _OUT_OF_LINE = pipeline("optsize"), pipeline("noinline")
 
 
 def kernel(function: F) -> F:
