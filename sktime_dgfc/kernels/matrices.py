@@ -15,27 +15,42 @@ from .structs import LANES, Floats
 @kernel
 def add_product(out: Floats, keep: float, scale: float, a: Floats, b: Floats) -> None:
     """Set out to keep * out + scale * a b, four rows at a time so that loads of b are shared."""
-    last = len(out) - 1
-    for i0 in range(0, last + 1, 4):
-        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-        for at in range(0, b.shape[1], LANES):
+    whole, last = len(out) // 4 * 4, len(out) - 1
+    for at in range(0, b.shape[1], LANES):
+        for i in range(0, whole, 4):
             s0 = s1 = s2 = s3 = spread(0.0)
             for c in range(len(b)):
                 row = load(b, c, at)
-                s0 += a[np.uintp(i0), c] * row
-                s1 += a[np.uintp(i1), c] * row
-                s2 += a[np.uintp(i2), c] * row
-                s3 += a[np.uintp(i3), c] * row
+                s0 += a[i, c] * row
+                s1 += a[i + 1, c] * row
+                s2 += a[i + 2, c] * row
+                s3 += a[i + 3, c] * row
             s0, s1, s2, s3 = scale * s0, scale * s1, scale * s2, scale * s3
             if keep:
-                s0 += keep * load(out, i0, at)
-                s1 += keep * load(out, i1, at)
-                s2 += keep * load(out, i2, at)
-                s3 += keep * load(out, i3, at)
-            store(out, i0, at, s0)
-            store(out, i1, at, s1)
-            store(out, i2, at, s2)
-            store(out, i3, at, s3)
+                s0 += keep * load(out, i, at)
+                s1 += keep * load(out, i + 1, at)
+                s2 += keep * load(out, i + 2, at)
+                s3 += keep * load(out, i + 3, at)
+            store(out, i, at, s0)
+            store(out, i + 1, at, s1)
+            store(out, i + 2, at, s2)
+            store(out, i + 3, at, s3)
+        if whole <= last:  # one to three rows are left; with fewer, the last is done again
+            middle = min(whole + 1, last)
+            s0 = s1 = s2 = spread(0.0)
+            for c in range(len(b)):
+                row = load(b, c, at)
+                s0 += a[np.uintp(whole), c] * row
+                s1 += a[np.uintp(middle), c] * row
+                s2 += a[np.uintp(last), c] * row
+            s0, s1, s2 = scale * s0, scale * s1, scale * s2
+            if keep:
+                s0 += keep * load(out, whole, at)
+                s1 += keep * load(out, middle, at)
+                s2 += keep * load(out, last, at)
+            store(out, whole, at, s0)
+            store(out, middle, at, s1)
+            store(out, last, at, s2)
 
 
 @kernel
