@@ -8,7 +8,7 @@ from scipy import linalg, stats
 from sktime_dgfc.kernels import dynamics, factors, latents, loadings, own, path, shrinkage, variates
 from sktime_dgfc.kernels.intrinsics import by_reference
 from sktime_dgfc.kernels.jit import kernel
-from sktime_dgfc.kernels.matrices import whiten
+from sktime_dgfc.kernels.matrices import add_product, whiten
 from sktime_dgfc.kernels.stationary import refresh_dynamics
 from sktime_dgfc.kernels.structs import FIRST
 from sktime_dgfc.model.workspace import workspace
@@ -130,7 +130,8 @@ def test_bulk_exponentials_are_exponential():
 
 def test_bulk_normals_are_independent_and_normal():
     rng, z = np.random.default_rng(0), np.ones(2_000_000)
-    callable_kernel(lambda rng, out: variates.add_normals(rng, out, 2.0))(rng, z)
+    add = callable_kernel(lambda rng, out, scratch: variates.add_normals(rng, out, 2.0, scratch))
+    add(rng, z, z.astype(np.float32))
     z -= 2.0
     assert stats.kstest(z, "norm").pvalue > 1e-4
     expected = 2 * stats.norm.sf(4) * len(z)
@@ -138,6 +139,17 @@ def test_bulk_normals_are_independent_and_normal():
     for a, b in ((z[1:], z[:-1]), np.split(z, 2)):  # neighbours, and the two of a pair
         for power in (1, 2):
             assert abs(np.corrcoef(a**power, b**power)[0, 1]) < LIMIT / np.sqrt(len(a))
+
+
+def test_products_match_numpy_for_any_number_of_rows():
+    rng = np.random.default_rng(0)
+    add = callable_kernel(lambda out, keep, a, b: add_product(out, keep, -2.0, a, b))
+    for rows in range(10):
+        for keep in (0.0, 0.5):
+            out, a, b = (rng.normal(size=shape) for shape in ((rows + 1, 16), (rows, 5), (5, 16)))
+            expected = np.vstack([keep * out[:-1] - 2.0 * a @ b, out[-1]])
+            add(out[:-1], keep, a, b)
+            np.testing.assert_allclose(out, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("k", [1, 8, 19])

@@ -68,6 +68,16 @@ def combine(out: Floats, a: Floats, scale: float, b: Floats) -> None:
 
 
 @kernel
+def sum_rows(out: Floats, a: Floats) -> None:
+    """Set the first row of out to the sum of a's rows."""
+    for at in range(0, a.shape[1], LANES):
+        total = spread(0.0)
+        for i in range(len(a)):
+            total += load(a, i, at)
+        store(out, 0, at, total)
+
+
+@kernel
 def whiten(root: Floats, inverse: Floats, a: Floats) -> float:
     """Set root to the upper U with U'U = a, and inverse to inv(U'); return a's log determinant.
 

@@ -87,7 +87,7 @@ def prepare_path(rng: Rng, state: State, work: Work, y: Floats) -> bool:
 def draw_path(rng: Rng, work: Work) -> None:
     """Finish the draw that ``prepare_path`` began, leaving u in the place of w."""
     u, k = work.solved[0].reshape(len(work.slot), work.link.shape[2]), work.link.shape[1]
-    add_normals(rng, work.solved[0], 1.0)
+    add_normals(rng, work.solved[0], 1.0, work.normals)
     for a in range(k):
         u[-1, a] *= work.link[_LAST, a, a]
         for b in range(a + 1, k):

@@ -12,7 +12,7 @@ from .factors import draw_given_all
 from .jit import kernel
 from .linalg import add_scaled, fill, set_scaled
 from .loadings import draw_loadings_from_moments
-from .matrices import multiply
+from .matrices import multiply, sum_rows
 from .path import WHITENER, draw_path, prepare_path, solve_path
 from .stationary import refresh_dynamics
 from .structs import EARLIER, FIRST, LATER, SHIFT, Data, Floats, Hyper, Rng, State, Work
@@ -30,7 +30,7 @@ def _set_moments(u: Floats, y: Floats, work: Work) -> None:
         multiply(moments[lag], whitener.T, left)
     multiply(work.gain, y, u)
     multiply(work.cross, work.gain, whitener)
-    multiply(work.vectors[:1], work.calm, earlier)  # without volatility, these weights are ones
+    sum_rows(work.vectors, earlier)
     set_scaled(work.vectors[1, :k], 1.0, u[-1])
     set_scaled(work.vectors[2, :k], 1.0, u[0])
     multiply(sums[:SHIFT], work.vectors, whitener)

@@ -126,6 +126,7 @@ class Work(NamedTuple):
     wide: Floats  # (9, k, K)
     rows: Floats  # (8, T)
     by_series: Floats  # (2, n)
+    normals: Singles  # (max(T, 4 k) * K,)
     times: Ints  # (T,)
     knot_groups: Ints  # (WARP_KNOTS,)
 

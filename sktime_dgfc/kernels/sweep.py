@@ -23,7 +23,7 @@ from .volatility import draw_common_volatility, draw_volatility
 from .warps import warp_without_factors
 
 _RELAX = -0.6  # see ``variates.relaxed_normal``; a warp leaves no old factors to relax from
-_ROUNDS = 4  # a fifth costs more than it adds to the ESS
+_ROUNDS = 5  # each adds a sixth to the time, and about as much to the worst ESS
 _WARMUP_ROUNDS = 2
 _WARP_EVERY = 6
 

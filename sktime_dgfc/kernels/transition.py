@@ -65,7 +65,7 @@ def draw_transition(rng: Rng, g: Floats, work: Work, total: float, sliced: bool)
     multiply(work.ellipse[_MEAN], whitener.T, left)
     transpose(turned, g)
     normals = work.ellipse[_NORMALS:]
-    add_normals(rng, normals.reshape(normals.size), 0.0)
+    add_normals(rng, normals.reshape(normals.size), 0.0, work.normals)
     current, moved = _log_weight(work.blocks[3], work.log_det[0], work, total), True
     for step in range(len(_ANGLES) + sliced):
         level = current - rng.standard_exponential()

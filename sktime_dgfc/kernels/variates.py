@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .jit import hot_kernel, kernel
-from .structs import Floats, Rng
+from .structs import Floats, Rng, Singles
 
 _RELAX = -0.85
 _FRESH = 0.05  # share of exact gamma draws, which bring back a value from far out
@@ -61,10 +61,13 @@ def fill_exponential(rng: Rng, out: Floats) -> None:
 
 
 @hot_kernel
-def add_normals(rng: Rng, out: Floats, keep: float) -> None:
-    """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision."""
+def add_normals(rng: Rng, out: Floats, keep: float, scratch: Singles) -> None:
+    """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision.
+
+    A loop that stores only singles handles twice as many at once, hence the scratch.
+    """
     f, seed, half = np.float32, np.uint64(rng.random() * 2.0**63), len(out) // 2
-    first, second = out[:half], out[half:]
+    first, second = scratch[:half], scratch[half:]
     for j in range(half):
         bits = _mix(seed, j)
         radius = np.sqrt(f(2) * _exponential(bits))
@@ -74,8 +77,9 @@ def add_normals(rng: Rng, out: Floats, keep: float) -> None:
         sin = h * (f(1) - q * (f(1 / 6) - q * (f(1 / 120) - q * (f(1 / 5040) - q * sin))))
         cos = f(1 / 40320) - q * (f(1 / 3628800) - q * f(1 / 479001600))
         cos = f(1) - q * (f(1 / 2) - q * (f(1 / 24) - q * (f(1 / 720) - q * cos)))
-        first[j] = keep * first[j] + radius * (cos * cos - sin * sin)
-        second[j] = keep * second[j] + radius * f(2) * sin * cos
+        first[j], second[j] = radius * (cos * cos - sin * sin), radius * f(2) * sin * cos
+    for j in range(len(out)):
+        out[j] = keep * out[j] + scratch[j]
 
 
 @kernel

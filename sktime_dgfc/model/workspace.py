@@ -60,6 +60,7 @@ def workspace(data: Data, state: State) -> Work:
         wide=_zeros((9, k, wide)),
         rows=_zeros((8, length)),
         by_series=_zeros((2, n)),
+        normals=_zeros(max(length, 4 * k) * wide // 2).view(np.float32),
         times=_zeros(length).view(np.int64),
         knot_groups=_zeros(WARP_KNOTS).view(np.int64),
     )
