@@ -24,6 +24,14 @@ def data_folder(name):
     return folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def share_the_compiling():
+    """Have two workers compile a sweep each, where both would otherwise compile both."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if kind := {"gw0": DGFCForecaster, "gw1": AutoDGFCForecaster}.get(worker):
+        kind(**SHORT).fit(mixed_frame())
+
+
 @pytest.fixture
 def paper_folder():
     return data_folder("paper")

@@ -72,7 +72,7 @@ class _WhileCompiling(event.Listener):
         gc.set_threshold(*self.thresholds[:2], 10**6)
         if not self.said:
             self.said = True
-            print("sktime_dgfc: compiling, once only; this can take a minute.", file=sys.stderr)
+            print("sktime_dgfc: compiling, once only, for about half a minute.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         if _is_entry(ended):
