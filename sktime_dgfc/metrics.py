@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 from sktime.performance_metrics.forecasting import probabilistic
 
 from .forecasting.distribution import PathDistribution, half_spread
-from .forecasting.frames import by_instance
-from .kernels.structs import Floats
-from .model.scales import typical_change
+from .forecasting.inputs.frames import rows_by_instance
+from .kernels.tuples import Floats
+from .model.margins.scales import typical_change
 
 __all__ = ["CRPS", "EnergyScore", "VariogramScore"]
 
@@ -50,8 +50,8 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
     return truth, y_pred.iloc[list(places)]
 
 
-def _divisors(history: pd.DataFrame) -> Floats:
-    change = typical_change(history.to_numpy())
+def _divisors(history: Floats) -> Floats:
+    change = typical_change(history)
     return np.where(change > 0, change, 1.0)
 
 
@@ -71,10 +71,9 @@ class _Score(probabilistic.CRPS):
             return np.ones(truth.shape)
         if y_train is None:
             raise ValueError("scaled=True needs the training data: pass y_train, as evaluate does.")
-        scales = {
-            key: _divisors(part)
-            for key, part in by_instance(_as_frame(y_train, truth.columns, "y_train")).items()
-        }
+        history = _as_frame(y_train, truth.columns, "y_train")
+        values, places = history.to_numpy(), rows_by_instance(history.index)
+        scales = {key: _divisors(values[rows]) for key, rows in places.items()}
         return np.array(
             [scales[label[:-1] if truth.index.nlevels > 1 else ()] for label in truth.index]
         )

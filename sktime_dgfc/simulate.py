@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import integrate, linalg, stats
 from scipy.optimize import elementwise
 
-from .forecasting.arguments import check_count
-from .kernels.structs import Floats, Rng
+from .forecasting.inputs.arguments import check_count
+from .kernels.tuples import Floats, Rng
 
 __all__ = ["Simulation", "dgfc", "var_copula", "varch", "varma", "varma_copula"]
 

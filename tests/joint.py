@@ -15,7 +15,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from sktime_dgfc import Prior
 from sktime_dgfc.kernels import jit
-from sktime_dgfc.kernels.structs import Data, Keep, State
+from sktime_dgfc.kernels.tuples import Data, Keep, State
 from sktime_dgfc.model.chains import allocate, sweeps_for
 from sktime_dgfc.model.identified import own_covariance
 from sktime_dgfc.model.prior import resolve

@@ -10,7 +10,7 @@ from sktime_dgfc.kernels.intrinsics import by_reference
 from sktime_dgfc.kernels.jit import kernel
 from sktime_dgfc.kernels.matrices import add_product, whiten
 from sktime_dgfc.kernels.stationary import refresh_dynamics
-from sktime_dgfc.kernels.structs import FIRST
+from sktime_dgfc.kernels.tuples import FIRST
 from sktime_dgfc.model.workspace import workspace
 
 LIMIT = 4.5

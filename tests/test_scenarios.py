@@ -7,7 +7,7 @@ from conftest import ar1, cube, dgfc
 from scipy import linalg, stats
 
 from sktime_dgfc.forecasting.timeline import following
-from sktime_dgfc.kernels.structs import Spread
+from sktime_dgfc.kernels.tuples import Spread
 
 G, SIGMA = np.array([[0.7, 0.2], [-0.1, 0.6]]), np.array([[1.0, 0.6], [0.6, 1.0]])
 GIVEN = pd.DataFrame({"a": [np.nan, 2.0, np.nan], "b": [np.nan, np.nan, -1.0]})

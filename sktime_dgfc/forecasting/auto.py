@@ -5,11 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..model.choose import Plan, choose, usable_periods
-from .arguments import check_periods, per_column
+from . import reports
 from .base import BaseDGFCForecaster
-from .instance import History, Instance
-from .timeline import first_month, natural_periods
+from .inputs.arguments import check_periods
+from .instance import Recipe
 
 
 class AutoDGFCForecaster(BaseDGFCForecaster):
@@ -17,18 +16,20 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
 
     The models disagree about what persists. In "cycles" series return to their means unless they
     plainly wander; in "trends" every level drifts; in "changes" the last value is the best guess.
-    Each contributes a third of the paths.
+    Their shares of the paths are learned from forecasts made inside the training rows.
 
     Parameters
     ----------
     sp : float or list of float, optional
-        Seasonal periods, in rows; 1 means none. By default they are read from the index.
-    nonnegative, point
+        Seasonal periods, in rows; 1 means none. By default the day, the week and the year are
+        read from the index, by the wall clock.
+    nonnegative, bounds, holidays, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200
-        Draws kept from each chain of each model.
+        The most draws kept from each chain of each model. Chains stop at a fifth of this, or at
+        40, if their forecasts agree. A forecast always has 3 * n_chains * n_draws paths.
     n_warmup : int, default=150
-        Sweeps that each chain discards first.
+        The most sweeps that each chain discards first; it starts with a quarter, or 40.
     thin, n_chains, n_jobs, progress, random_state
         As in `DGFCForecaster`.
 
@@ -37,7 +38,10 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     sp_ : list of float
         The periods in use, or [1.0].
     choices_ : pandas.DataFrame
-        For each model and series: the margin, the differencing, and the reason for them.
+        For each model and series: the margin, the differencing, and the reason for them,
+        with any launch or end.
+    weights_ : pandas.Series
+        Each model's share of the paths.
     posteriors_ : dict of Posterior
         Each model's posterior, by name.
     posterior_ : Posterior
@@ -45,7 +49,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
 
     Notes
     -----
-    For a panel, each attribute is a dict by instance.
+    For a panel of separate instances, each attribute is a dict by instance.
 
     Examples
     --------
@@ -63,6 +67,9 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         *,
         sp: float | Sequence[float] | None = None,
         nonnegative: bool | Mapping[Hashable, bool] = True,
+        bounds: Any = None,
+        holidays: Any = None,
+        panel: str = "separate",
         point: str = "mean",
         n_draws: int = 200,
         n_warmup: int = 150,
@@ -74,6 +81,9 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     ) -> None:
         self.sp = sp
         self.nonnegative = nonnegative
+        self.bounds = bounds
+        self.holidays = holidays
+        self.panel = panel
         self.point = point
         self.n_draws = n_draws
         self.n_warmup = n_warmup
@@ -84,52 +94,33 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         self.random_state = random_state
         super().__init__()
 
-    def _plan(self, history: History) -> dict[str, Plan]:
-        periods = (
-            usable_periods(natural_periods(history.timeline), len(history.timeline))
-            if self.sp is None
-            else check_periods(self.sp)
-        )
-        nonnegative = per_column("nonnegative", self.nonnegative, (True, False), self._columns)
-        return choose(
-            history.values,
-            history.exog,
-            periods,
-            first_month(history.timeline) if 12 in periods else None,
-            nonnegative,
-        )
-
-    def _choices(self, instance: Instance) -> pd.DataFrame:
-        rows = [
-            (*choice, fit.spec.n_factors)
-            for name, fit in instance.fits.items()
-            for choice in zip(
-                fit.spec.margins, fit.spec.differences, instance.reasons[name], strict=True
-            )
-        ]
-        index = pd.MultiIndex.from_product(
-            [list(instance.fits), list(self._columns)], names=["model", "series"]
-        )
-        return pd.DataFrame(rows, index, ["margin", "difference", "reason", "n_factors"])
+    def _recipe(self, common: Recipe, columns: pd.Index) -> Recipe:
+        return common if self.sp is None else common._replace(periods=check_periods(self.sp))
 
     @property
     def sp_(self) -> Any:
         """The seasonal periods in use."""
-        return self._periods()
+        return self._by_instance(reports.periods)
 
     @property
     def choices_(self) -> Any:
         """How each model treats each series, and why."""
-        return self._each_instance(self._choices)
+        return self._by_instance(reports.choices)
+
+    @property
+    def weights_(self) -> Any:
+        """Each model's share of the paths."""
+        return self._by_instance(reports.weights)
 
     @property
     def posteriors_(self) -> Any:
         """Each model's posterior."""
-        return self._each_instance(self._posteriors)
+        return self._by_instance(reports.posteriors)
 
     def _get_fitted_params(self) -> dict[str, Any]:
         return super()._get_fitted_params() | {
             "choices": self.choices_,
+            "weights": self.weights_,
             "posteriors": self.posteriors_,
         }
 

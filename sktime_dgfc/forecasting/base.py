@@ -1,197 +1,194 @@
-"""The half of both forecasters that answers. Every answer derives from one array of paths."""
+"""What both forecasters share: sktime's hooks and our own methods, over a ``Fitted`` state."""
 
-from typing import Any
+import copy
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_alpha
 from sktime.utils.warnings import warn
 
-from ..kernels.structs import Floats, Ints
-from ..model.convergence import worst_r_hat
-from ..model.identified import correlation
-from ..model.limits import check_forecast_size
-from ..model.paths import pressed_series, wild_series
-from .arguments import check_count
-from .distribution import (
-    PathDistribution,
-    order_statistics,
-    path_mean,
-    paths_frame,
-    shortest_intervals,
-)
-from .frames import Key, as_numbers, by_instance
-from .instance import Instance, instance_missing, instance_paths, naming
-from .learning import LearningForecaster, all_or_nothing
-from .posterior import Posterior, listed
-from .timeline import positions, steps_ahead
+from ..kernels.tuples import Floats
+from ..model.prediction.checks import wild_series
+from . import fitted as learning
+from . import reports, saving
+from .answers import Asked, Question, ask, incomplete_rows, last_rows, row_labels
+from .boundary import Boundary, all_or_nothing
+from .cautions import name_of
+from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
+from .inputs.arguments import check_bounds, check_choice, check_count, per_column
+from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
+from .instance import Recipe
 
-Scenario = dict[Key, tuple[Ints, Floats]]  # by instance: steps ahead, and values (step, series)
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
-class BaseDGFCForecaster(LearningForecaster):
-    """What ``DGFCForecaster`` and ``AutoDGFCForecaster`` share."""
+class BaseDGFCForecaster(Boundary):
+    """Every answer derives from one array of joint paths."""
 
-    # sktime remembers fh before it checks the rest of a call.
-    predict = all_or_nothing(LearningForecaster.predict)
-    predict_interval = all_or_nothing(LearningForecaster.predict_interval)
-    predict_quantiles = all_or_nothing(LearningForecaster.predict_quantiles)
-    predict_var = all_or_nothing(LearningForecaster.predict_var)
-    predict_proba = all_or_nothing(LearningForecaster.predict_proba)
+    _tags = {
+        "authors": "sktime-dgfc developers",
+        "maintainers": "sktime-dgfc developers",
+        "y_inner_mtype": _FRAMES,
+        "X_inner_mtype": _FRAMES,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": True,
+        "capability:missing_values": True,
+        "capability:update": True,
+        "capability:insample": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+    }
 
-    def _n_paths(self, n_paths: int | None) -> int:
-        models = max(len(instance.fits) for instance in self._instances.values())
-        return (
-            models * self.n_chains * self.n_draws
-            if n_paths is None
-            else check_count("n_paths", n_paths)
-        )
+    def _recipe(self, common: Recipe, columns: pd.Index) -> Recipe:
+        """Return the recipe with the arguments that are the forecaster's own."""
+        return common
 
-    def _joined(self, parts: dict[Key, tuple[Floats, pd.Index]]) -> tuple[Floats, pd.Index]:
-        """Join the instances' paths and row labels."""
-        if () in parts:
-            return parts[()]
-        times = [index for _, index in parts.values()]
-        keys = zip(*(key for key, (_, index) in parts.items() for _ in index), strict=True)
-        levels = [*(list(keys) or [()] * len(self._key_names)), times[0].append(times[1:])]
-        index = pd.MultiIndex.from_arrays(levels, names=[*self._key_names, times[0].name])
-        return np.concatenate([paths for paths, _ in parts.values()], axis=1), index
+    def _settings(self, columns: pd.Index) -> learning.Settings:
+        check_choice("point", self.point, ("mean", "median"))
+        check_choice("panel", self.panel, ("separate", "joint"))
+        nonnegative = per_column("nonnegative", self.nonnegative, (True, False), columns)
+        common = Recipe(None, nonnegative, check_bounds(self.bounds, columns), self.holidays)
+        recipe = self._recipe(common, columns)
+        return learning.Settings(recipe, self.get_params(deep=False), self.get_config())
 
-    def _paths(
+    def _warn(self, cautions: list[str], category: type[Warning] = UserWarning) -> None:
+        for caution in dict.fromkeys(cautions):
+            warn(caution, category, self, 7)
+
+    def _learned(self, fitted: learning.Fitted, cautions: list[str], sampled: bool) -> Self:
+        self._warn(cautions)
+        problems = [part.pool.problem for part in fitted.instances.values() if part.pool.problem]
+        if sampled and problems:
+            where = f" in {len(problems)} of the instances" * (len(fitted.instances) > 1)
+            said = f"The chains have not converged{where} ({problems[0]})."
+            self._warn([f"{said} Raise n_warmup and n_draws, or thin."], ConvergenceWarning)
+        return self._settle(fitted)
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:
+        cautions: list[str] = []
+        fitted = learning.learn(y, X, self._settings(y.columns), cautions)
+        if fh is not None:
+            ask(fitted, fh)
+        return self._learned(fitted, cautions, True)
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        cautions: list[str] = []
+        settings = self._settings(self._fitted.columns)
+        fitted = learning.update(self._fitted, y, X, settings, update_params, cautions)
+        return self._learned(fitted, cautions, update_params)
+
+    def _n_paths(self, n_paths: int | None = None) -> int:
+        if n_paths is not None:
+            return check_count("n_paths", n_paths)
+        models = len(next(iter(self._fitted.instances.values())).pool.fits)
+        return models * self.n_chains * self.n_draws
+
+    def _answer(
+        self, asked: Asked, X: pd.DataFrame | None, how: Callable[[Question], Any]
+    ) -> tuple[Any, pd.Index]:
+        question = Question(self._fitted, asked, X)
+        found = how(question)
+        self._warn(question.cautions())
+        return found, row_labels(self._fitted, asked)
+
+    def _table(
         self,
-        fh: ForecastingHorizon | None,
-        X: pd.DataFrame | None,
-        n_paths: int | None = None,
-        given: Scenario | None = None,
-    ) -> tuple[Floats, pd.Index]:
-        """Return paths (path, row, series) and row labels. With no fh, given sets the steps."""
-        count, regressors, given, parts, pressed = (
-            self._n_paths(n_paths),
-            self._regressors(X),
-            given or {},
-            {},
-            set(),
-        )
-        default = (
-            np.unique(np.concatenate([steps for steps, _ in given.values()]))
-            if fh is None
-            else np.zeros(0, np.int64)
-        )
-        check_forecast_size(
-            count, len(self._instances) * len(default if fh is None else fh), len(self._columns)
-        )
-        for key, instance in self._instances.items():
-            steps = default if fh is None else steps_ahead(instance.timeline, fh)
-            with naming(key, self._columns):
-                parts[key] = instance_paths(
-                    instance, steps, regressors.get(key), self._exog_columns, count, given.get(key)
-                )
-            if key not in given:
-                pressed.update(pressed_series(instance.lead(), parts[key][0]))
-        if pressed:
-            warn(
-                f"The forecast of {listed(list(self._columns[sorted(pressed)]))} piles up on the "
-                "historical maximum or "
-                'minimum, which margin="step" cannot pass. Use margin="spline", difference=True '
-                "or AutoDGFCForecaster.",
-                UserWarning,
-                self,
-                6,
-            )
-        return self._joined(parts)
+        fh: ForecastingHorizon,
+        X: Any,
+        summary: Callable[[Floats], Floats],
+        *levels: list[Any],
+    ) -> pd.DataFrame:
+        """Return a summary of each cell's paths, with columns (series, *levels)."""
+        asked = ask(self._fitted, fh)
+        found = self._answer(asked, X, lambda q: q.summarise(self._n_paths(), summary))
+        return self._labelled(*found, *levels)
 
-    def _table(self, cells: Floats, index: pd.Index, *levels: list[Any]) -> pd.DataFrame:
-        """Label cells (quantity, row, series) with columns (series, *levels)."""
-        columns = pd.MultiIndex.from_product([list(self._columns), *levels])
-        return pd.DataFrame(
-            cells.transpose(1, 2, 0).reshape(len(index), -1), index=index, columns=columns
-        )
+    def _labelled(self, cells: Floats, index: pd.Index, *levels: list[Any]) -> pd.DataFrame:
+        columns = self._fitted.columns
+        if levels:
+            columns = pd.MultiIndex.from_product([list(columns), *levels])
+        return pd.DataFrame(cells.transpose(1, 2, 0).reshape(len(index), -1), index, columns)
 
-    def _quantiles(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: list[float]
-    ) -> tuple[Floats, pd.Index]:
-        paths, index = self._paths(fh, X)
-        return np.sort(paths, axis=0)[order_statistics(paths, np.array(levels))], index
+    def _points(self, question: Question) -> Floats:
+        if self.point == "median":
+            return question.summarise(self._n_paths(), lambda paths: quantiles(paths, [0.5]))
+        for key, part in self._fitted.instances.items():
+            wild = wild_series(part.pool.lead())
+            question.found["wild"] += [name_of(key, question.series[i]) for i in wild]
+        return question.summarise(self._n_paths(), lambda paths: path_mean(paths)[None])
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
-        if self.point == "median":
-            medians, index = self._quantiles(fh, X, [0.5])
-            return pd.DataFrame(medians[0], index=index, columns=self._columns)
-        if wild := sorted(
-            {i for part in self._instances.values() for i in wild_series(part.lead())}
-        ):
-            warn(
-                f"A wild value in {listed(list(self._columns[wild]))} can dominate the mean under "
-                'margin="step". Use point="median" or margin="spline", or set the value to NaN.',
-                UserWarning,
-                self,
-                5,
-            )
-        paths, index = self._paths(fh, X)
-        return pd.DataFrame(path_mean(paths), index=index, columns=self._columns)
+        return self._labelled(*self._answer(ask(self._fitted, fh), X, self._points))
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        return self._table(*self._quantiles(fh, X, alpha), alpha)
+        return self._table(fh, X, lambda paths: quantiles(paths, alpha), alpha)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        return self._table(*self._quantiles(fh, X, levels), coverage, ["lower", "upper"])
+        return self._table(
+            fh, X, lambda paths: quantiles(paths, levels), coverage, ["lower", "upper"]
+        )
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
     ) -> pd.DataFrame:
-        paths, index = self._paths(fh, X)
-        centred = paths - path_mean(paths)
         if not cov:
-            return pd.DataFrame((centred**2).mean(axis=0), index=index, columns=self._columns)
-        blocks = centred.reshape(len(paths), len(self._instances), len(fh), -1)
-        cells = np.einsum("pasi,pati->tasi", blocks, blocks).reshape(len(fh), len(index), -1) / len(
-            paths
-        )
-        return self._table(cells, index, list(index.get_level_values(-1)[: len(fh)]))
+            return self._table(fh, X, lambda paths: (paths - paths[0]).var(axis=0)[None])
+        paths, index = self._answer(ask(self._fitted, fh), X, lambda q: q.paths(self._n_paths()))
+        blocks = (paths - path_mean(paths)).reshape(len(paths), -1, len(fh), paths.shape[2])
+        cells = np.einsum("pasi,pati->tasi", blocks, blocks / len(paths))
+        times = list(index.get_level_values(-1)[: len(fh)])
+        return self._labelled(cells.reshape(len(fh), len(index), -1), index, times)
 
     def _distribution(self, paths: Floats, index: pd.Index) -> PathDistribution:
-        return PathDistribution(
-            paths, next(iter(self._instances.values())).seed, index, self._columns
-        )
+        seed = next(iter(self._fitted.instances.values())).seed
+        return PathDistribution(paths, seed, index, self._fitted.columns)
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
     ) -> PathDistribution:
-        return self._distribution(*self._paths(fh, X))
+        asked = ask(self._fitted, fh)
+        return self._distribution(*self._answer(asked, X, lambda q: q.paths(self._n_paths())))
 
-    def _scenario(self, given: Any) -> Scenario:
+    def _rows_of(self, frame: pd.DataFrame, what: str) -> Asked:
+        times, places = frame.index.get_level_values(-1), rows_by_instance(frame.index).items()
+        labels = {key: times[rows] if key else times for key, rows in places}
+        return {
+            k: (self._fitted.instance(k).history.rows_of(t, what), t) for k, t in labels.items()
+        }
+
+    def _scenario(self, given: Any) -> pd.DataFrame:
+        columns = self._fitted.columns
         if isinstance(given, pd.Series):
             given = given.to_frame(
-                self._columns[0] if given.name is None and len(self._columns) == 1 else given.name
+                columns[0] if given.name is None and len(columns) == 1 else given.name
             )
         if not isinstance(given, pd.DataFrame) or not len(given):
             raise TypeError(
                 "given must be a DataFrame with future times as rows and series as columns."
             )
-        if unknown := [name for name in given.columns if name not in self._columns]:
+        if unknown := [name for name in given.columns if name not in columns]:
             raise ValueError(
-                f"given has the columns {unknown}, but those of y are {list(self._columns)}. Use "
-                "those names."
+                f"given has the columns {unknown}, but those of y are {list(columns)}. "
+                "Use those names."
             )
-        scenario = {}
-        for key, part in by_instance(
-            as_numbers(given, "given").reindex(columns=self._columns)
-        ).items():
-            timeline = self._instance(key).timeline
-            steps = positions(timeline, part.index, "given") - (len(timeline) - 1)
-            if steps.min() < 1:
-                raise ValueError(
-                    f"given must hold only times after {timeline[-1]}. To revise the past, use "
-                    "update."
-                )
-            scenario[key] = steps, part.to_numpy()
-        return scenario
+        return as_numbers(with_times(given, "given"), "given").reindex(columns=columns)
 
     @all_or_nothing
     def predict_paths(
@@ -206,7 +203,7 @@ class BaseDGFCForecaster(LearningForecaster):
         X : time series in an sktime format, optional
             Future regressors, if the fit had any.
         n_paths : int, optional
-            The default is one for each posterior draw: the paths behind every other method.
+            The default, n_chains * n_draws for each model, gives the paths behind the other methods.
         given : pandas.DataFrame, optional
             Values that some series take at some future times; other cells are NaN or absent.
             The other series, and earlier steps, respond. The parameters' posterior does not.
@@ -231,10 +228,18 @@ class BaseDGFCForecaster(LearningForecaster):
         """
         self.check_is_fitted()
         scenario = None if given is None else self._scenario(given)
-        horizon = None if fh is None and scenario else self._check_fh(fh)
-        return paths_frame(
-            *self._paths(horizon, self._check_X(X)[0], n_paths, scenario), self._columns
-        )
+        fixed = {} if scenario is None else self._rows_of(scenario, "given")
+        if fh is None and fixed:
+            cutoffs = last_rows(self._fitted)
+            steps = np.unique(
+                np.concatenate([rows - cutoffs[key] for key, (rows, _) in fixed.items()])
+            )
+            horizon = ForecastingHorizon(steps)
+        else:
+            horizon = self._check_fh(fh)
+        asked, count = ask(self._fitted, horizon), self._n_paths(n_paths)
+        found = self._answer(asked, self._check_X(X)[0], lambda q: q.paths(count, scenario))
+        return paths_frame(*found, self._fitted.columns)
 
     @all_or_nothing
     def predict_hdi(
@@ -262,9 +267,13 @@ class BaseDGFCForecaster(LearningForecaster):
         """
         self.check_is_fitted()
         shares = check_alpha(coverage, name="coverage")
-        paths, index = self._paths(self._check_fh(fh), self._check_X(X)[0])
-        ends = [end for share in shares for end in shortest_intervals(paths, share)]
-        return self._table(np.array(ends), index, shares, ["lower", "upper"])
+
+        def ends(paths: Floats) -> Floats:
+            return np.array([end for share in shares for end in shortest_intervals(paths, share)])
+
+        return self._table(
+            self._check_fh(fh), self._check_X(X)[0], ends, shares, ["lower", "upper"]
+        )
 
     def predict_missing(self, n_paths: int | None = None) -> PathDistribution:
         """Return the joint distribution of the history's missing cells, a ragged last row included.
@@ -272,7 +281,7 @@ class BaseDGFCForecaster(LearningForecaster):
         Parameters
         ----------
         n_paths : int, optional
-            The number of draws. The default is one for each posterior draw.
+            The number of draws. The default is as in ``predict_paths``.
 
         Returns
         -------
@@ -291,61 +300,101 @@ class BaseDGFCForecaster(LearningForecaster):
         (1, 2)
         """
         self.check_is_fitted()
-        count = self._n_paths(n_paths)
-        return self._distribution(
-            *self._joined(
-                {key: instance_missing(part, count) for key, part in self._instances.items()}
-            )
-        )
+        asked, count = incomplete_rows(self._fitted), self._n_paths(n_paths)
+        return self._distribution(*self._answer(asked, None, lambda q: q.missing(count)))
 
-    def _each_instance(self, describe: Any) -> Any:
-        """Return describe(instance), or for a panel a dict of them by instance."""
+    @all_or_nothing
+    def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Return the point forecast taken apart, in the units of y.
+
+        Each term's effect is what the forecast would lose without it. Terms are taken out one
+        after another, from the last column to the first, and the level is what is left.
+
+        Parameters
+        ----------
+        fh, X
+            As in ``predict_paths``. Rows of the history get the parts of their fitted values.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows as from ``predict``, and columns (series, component) that sum to its result:
+            "level", "factors", then whichever the model has of each season, "evolving season",
+            "calendar", "holidays" and each column of X.
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_airline
+        >>> from sktime_dgfc import DGFCForecaster
+        >>> forecaster = DGFCForecaster(sp=12, difference="log", random_state=0).fit(load_airline())
+        >>> parts = forecaster.predict_components(fh=range(-11, 13))
+        >>> list(parts.columns.unique("component"))
+        ['level', 'factors', 'season 12']
+        """
         self.check_is_fitted()
-        found = {
-            key[0] if len(key) == 1 else key: describe(part)
-            for key, part in self._instances.items()
-        }
-        return found.get((), found)
-
-    def _posteriors(self, instance: Instance) -> dict[str, Posterior]:
-        role = (
-            "The {!r} model, one of " + f"{len(instance.fits)} whose paths are pooled."
-            if len(instance.fits) > 1
-            else ""
+        asked, X = ask(self._fitted, self._check_fh(fh)), self._check_X(X)[0]
+        (points, (names, effects)), index = self._answer(
+            asked, X, lambda q: (self._points(q), q.effects())
         )
-        return {
-            name: Posterior(fit, self._columns, role.format(name))
-            for name, fit in instance.fits.items()
-        }
+        parts = np.vstack([points - effects.sum(axis=0), effects])
+        table = self._labelled(parts, index, ["level", *names])
+        return table.rename_axis(columns=["series", "component"])
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return y less its point forecasts: one step ahead, for rows of the history.
+
+        Parameters
+        ----------
+        y : time series in an sktime format, optional
+            The default is the history. An array is taken to start where the history does.
+        X : time series in an sktime format, optional
+            The regressors of any rows after the history.
+
+        Returns
+        -------
+        time series in the format of the training data
+
+        Examples
+        --------
+        >>> from sktime.datasets import load_lynx
+        >>> from sktime_dgfc import DGFCForecaster
+        >>> DGFCForecaster(random_state=0).fit(load_lynx()).predict_residuals().shape
+        (114,)
+        """
+        self.check_is_fitted()
+        frame = history = reports.history_frame(self._fitted)
+        if isinstance(y, np.ndarray):
+            frame = self._check_X_y(y=y)[1]
+            frame = frame.set_axis(history.index) if len(frame) == len(history) else frame
+        elif y is not None:
+            frame = self._check_X_y(y=y)[1]
+            one = isinstance(y, pd.Series) and history.shape[1] == 1
+            frame = frame.set_axis(history.columns, axis=1) if one else frame
+        frame = with_columns(frame, history.columns, "y")
+        points, _ = self._answer(self._rows_of(frame, "y"), self._check_X(X)[0], self._points)
+        kind, store = self._y_metadata["mtype"], self._converter_store_y
+        return convert_to(frame - points[0], kind, store=store, store_behaviour="freeze")
 
     @property
     def posterior_(self) -> Any:
-        """The posterior, of the first model if several are pooled; for a panel, a dict of them."""
-        return self._each_instance(lambda instance: next(iter(self._posteriors(instance).values())))
+        """The posterior, of the first model if several are pooled; by instance if there are several."""
+        return self._by_instance(lambda *part: next(iter(reports.posteriors(*part).values())))
 
-    def _mean_correlation(self, instance: Instance, lag: int) -> pd.DataFrame:
-        fit, every = instance.lead(), np.arange(len(self._columns))
-        rows = [
-            correlation(fit, lag, block, every).mean(axis=0)
-            for block in np.array_split(every, 1 + len(every) // 20)
-        ]
-        return pd.DataFrame(np.vstack(rows), index=self._columns, columns=self._columns)
-
-    def _periods(self) -> Any:
-        return self._each_instance(lambda instance: list(instance.lead().spec.periods) or [1.0])
+    def _by_instance(self, describe: reports.Describe) -> Any:
+        self.check_is_fitted()
+        return reports.by_instance(self._fitted, describe)
 
     def _get_fitted_params(self) -> dict[str, Any]:
-        return {
-            "posterior": self.posterior_,
-            "n_factors": self._each_instance(lambda instance: instance.lead().spec.n_factors),
-            "sp": self._periods(),
-            "correlation_lag0": self._each_instance(
-                lambda instance: self._mean_correlation(instance, 0)
-            ),
-            "correlation_lag1": self._each_instance(
-                lambda instance: self._mean_correlation(instance, 1)
-            ),
-            "r_hat": self._each_instance(
-                lambda instance: max(map(worst_r_hat, instance.fits.values()))
-            ),
-        }
+        described = {name: self._by_instance(how) for name, how in reports.FITTED_PARAMS.items()}
+        return {"posterior": self.posterior_} | described
+
+    def __getstate__(self) -> dict[str, Any]:
+        return saving.forecaster_to_plain(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        saving.forecaster_from_plain(self, state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin

@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from ..model.choose import Plan, default_factors
+import pandas as pd
+
+from ..model.options import Spec
 from ..model.prior import Prior
-from ..model.spec import Spec
-from .arguments import check_choice, check_count, check_periods, per_column
 from .base import BaseDGFCForecaster
-from .instance import History
+from .inputs.arguments import check_choice, check_count, check_periods, per_column
+from .instance import Recipe
 
 
 class DGFCForecaster(BaseDGFCForecaster):
@@ -31,13 +32,27 @@ class DGFCForecaster(BaseDGFCForecaster):
         Seasonal periods, in rows. They may be fractional.
     difference : bool, "log" or a mapping by column, default=False
         Model changes, or changes of the log. Forecasts are of the levels all the same.
-    own_dynamics : bool, default=False
-        Give each series a persistent level and a damped slope of its own.
-    volatility : {"constant", "stochastic"}, default="constant"
-        "stochastic" lets variances drift, in common and by series, and fattens the noise's tails.
+    own_dynamics : bool or "cycle", default=False
+        Give each series a persistent level and a damped slope of its own. "cycle" adds a fast
+        part, an AR(2), which dies away or turns in a cycle.
+    volatility : {"constant", "stochastic", "adaptive"}, default="constant"
+        "stochastic" lets variances drift, in common and by series, and fattens the shocks' tails.
+        "adaptive" also learns how fat, and lets variances follow the season.
+    evolving_season : bool, default=False
+        Let each phase of a season repeat its recent departures. Needs ``margin="power"``.
+    share_effects : bool, default=False
+        Shrink each series' seasons, holidays and regressors' effects toward those of the others.
     nonnegative : bool or a mapping by column, default=True
         Keep a series that has never been negative from going below zero, and a series of zeros
         and ones from going above one.
+    bounds : (low, high) or a mapping of them by column, optional
+        Limits that no draw leaves; None is an open end. Values may lie on a limit.
+    holidays : str, dates or a mapping of name to dates, optional
+        A code of the ``holidays`` package, such as "US" or "GB-WLS", or your own dates, past and
+        future. The days around each holiday have effects too.
+    panel : {"separate", "joint"}, default="separate"
+        "joint" fits the instances of a panel as one model, with shared factors and effects. Any
+        ``__total`` rows are then the sums of their parts, on every path.
     point : {"mean", "median"}, default="mean"
         What ``predict`` returns.
     prior : Prior, optional
@@ -51,7 +66,7 @@ class DGFCForecaster(BaseDGFCForecaster):
     n_chains : int, default=2
         Chains, started apart.
     n_jobs : int, optional
-        Threads; -1 means all cores. The default is one for each chain up to the cores, and one
+        Threads; -1 means all cores. The default is all cores, but one thread
         inside a parallel worker. Results do not depend on it.
     progress : "auto" or bool, default="auto"
         "auto" shows a bar on long fits at a terminal or in a notebook, outside backtests.
@@ -61,7 +76,7 @@ class DGFCForecaster(BaseDGFCForecaster):
     Attributes
     ----------
     posterior_ : Posterior
-        Margins, correlations and diagnostics. For a panel, a dict of them by instance.
+        Margins, correlations and diagnostics. For separate instances, a dict of them.
 
     References
     ----------
@@ -86,9 +101,14 @@ class DGFCForecaster(BaseDGFCForecaster):
         margin: str | Mapping[Hashable, str] = "step",
         sp: float | Sequence[float] = 1,
         difference: bool | str | Mapping[Hashable, bool | str] = False,
-        own_dynamics: bool = False,
+        own_dynamics: bool | str = False,
         volatility: str = "constant",
+        evolving_season: bool = False,
+        share_effects: bool = False,
         nonnegative: bool | Mapping[Hashable, bool] = True,
+        bounds: Any = None,
+        holidays: Any = None,
+        panel: str = "separate",
         point: str = "mean",
         prior: Prior | None = None,
         n_draws: int = 1000,
@@ -106,7 +126,12 @@ class DGFCForecaster(BaseDGFCForecaster):
         self.difference = difference
         self.own_dynamics = own_dynamics
         self.volatility = volatility
+        self.evolving_season = evolving_season
+        self.share_effects = share_effects
         self.nonnegative = nonnegative
+        self.bounds = bounds
+        self.holidays = holidays
+        self.panel = panel
         self.point = point
         self.prior = prior
         self.n_draws = n_draws
@@ -118,38 +143,42 @@ class DGFCForecaster(BaseDGFCForecaster):
         self.random_state = random_state
         super().__init__()
 
-    def _plan(self, history: History) -> dict[str, Plan]:
-        columns = self._columns
+    def _recipe(self, common: Recipe, columns: pd.Index) -> Recipe:
         dynamics = check_choice("dynamics", self.dynamics, ("factor", "var"))
-        own = check_choice("own_dynamics", self.own_dynamics, (False, True))
-        k = (
-            default_factors(len(columns))
-            if self.n_factors is None
-            else check_count("n_factors", self.n_factors)
-        )
-        if dynamics == "var":
-            if own or (self.n_factors is not None and k != len(columns)):
-                raise ValueError(
-                    'dynamics="var" gives every series a state already. Leave n_factors and '
-                    'own_dynamics at their defaults, or use dynamics="factor".'
-                )
-            k = len(columns)
+        own = check_choice("own_dynamics", self.own_dynamics, (False, True, "cycle"))
+        kinds = ("constant", "stochastic", "adaptive")
+        volatility = check_choice("volatility", self.volatility, kinds)
+        k = 0 if self.n_factors is None else check_count("n_factors", self.n_factors)
+        if dynamics == "var" and (own or k not in (0, len(columns)) or volatility == "adaptive"):
+            raise ValueError(
+                'dynamics="var" gives every series a state already, and no noise. '
+                "Leave n_factors and own_dynamics at their defaults, "
+                'and do not use volatility="adaptive"; or use dynamics="factor".'
+            )
         if not isinstance(self.prior, Prior | None):
             raise TypeError(f"prior must be None or a sktime_dgfc.Prior; got {self.prior!r}.")
         spec = Spec(
             n_factors=k,
-            dynamics=dynamics,
-            periods=check_periods(self.sp),
-            first_month=None,
-            own=own,
-            volatile=check_choice("volatility", self.volatility, ("constant", "stochastic"))
-            == "stochastic",
             prior=self.prior or Prior(),
+            seasons=(),
             margins=per_column("margin", self.margin, ("step", "spline", "power"), columns),
             differences=per_column("difference", self.difference, (False, True, "log"), columns),
-            nonnegative=per_column("nonnegative", self.nonnegative, (True, False), columns),
+            nonnegative=common.nonnegative,
+            bounds=common.bounds,
+            dynamics=dynamics,
+            own=bool(own),
+            cycle=own == "cycle",
+            volatile=volatility != "constant",
+            adaptive=volatility == "adaptive",
+            evolving=check_choice("evolving_season", self.evolving_season, (False, True)),
+            sharing=check_choice("share_effects", self.share_effects, (False, True)),
         )
-        return {"dgfc": Plan(spec, ())}
+        periods = check_periods(self.sp)
+        if spec.evolving and not (periods and "power" in spec.margins):
+            raise ValueError(
+                'evolving_season needs a season and a fixed curve: set sp, and margin="power".'
+            )
+        return common._replace(periods=periods, spec=spec)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
-from ..kernels.structs import Floats
+from ..kernels.tuples import Floats
 
 
 def order_statistics(ordered: Floats, p: Floats) -> np.ndarray:
@@ -17,6 +17,12 @@ def order_statistics(ordered: Floats, p: Floats) -> np.ndarray:
     return np.clip(
         np.ceil(np.asarray(p) * len(ordered) - 1e-9).astype(np.intp) - 1, 0, len(ordered) - 1
     )
+
+
+def quantiles(paths: Floats, levels: list[float]) -> Floats:
+    """Return each cell's quantiles, on the first axis."""
+    ordered = np.sort(np.ascontiguousarray(np.moveaxis(paths, 0, -1)))
+    return np.moveaxis(ordered[..., order_statistics(paths, np.array(levels))], -1, 0)
 
 
 def path_mean(paths: Floats) -> Floats:

@@ -1,194 +1,164 @@
-"""One table of series, a whole y or one instance of a panel, and the models fitted to it."""
+"""One history, and the models fitted to it."""
 
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..kernels.structs import Floats, Ints
-from ..model.advance import advance
-from ..model.choose import Plan
-from ..model.fit import Fit, fit_model
-from ..model.gaps import missing_draws
-from ..model.limits import check_forecast_size, check_table_size
-from ..model.paths import forecast_paths, spread_over_draws
-from ..model.scenario import scenario_paths
-from ..model.spec import Sampling, SeriesError
-from .arguments import check_sampling
-from .frames import Key, align_exog, place_rows
-from .timeline import extended, following, positions, regular_index
+from ..kernels.tuples import Floats, Ints
+from ..model.auto.activity import lifetimes, never_open, week_slots
+from ..model.auto.fitting import fit_pool, refresh_pool
+from ..model.options import Bounds, Sampling, Spec
+from ..model.pool import Pool
+from ..model.prediction.advance import advance
+from ..model.regressors.clock import Rows, Season, natural_seasons, row_seasons
+from ..model.sampling.chains import Watch
+from ..model.sampling.convergence import convergence_problem
+from ..model.sampling.runs import prepare_run, sample
+from ..model.survey import Table, Wishes, survey
+from .inputs.calendars import clock_rows, holiday_days
+from .inputs.history import History
 
-FEWEST_ROWS = 5
+_MOST_FACTORS = 20
 
 
-class History(NamedTuple):
-    """The rows seen so far, on a regular index."""
+class Recipe(NamedTuple):
+    """A forecaster's checked arguments. Tuples are by column of y."""
 
-    timeline: pd.Index
-    values: Floats  # (T, n)
-    exog: Floats  # (T, q)
+    periods: tuple[float, ...] | None  # None reads the seasons off the index
+    nonnegative: tuple[bool, ...]
+    bounds: tuple[Bounds, ...]
+    holidays: Any
+    spec: Spec | None = None  # None lets Auto choose; zero factors mean the default number
+
+
+class Activity(NamedTuple):
+    """When a history's series run. The models see only open rows, and only values in a lifetime."""
+
+    period: int  # of ``week_slots``; zero if the calendar is ignored
+    closed: Ints  # slots
+    lifetimes: Ints  # (series, 2) on the timeline: the launch or 0, and the row after the end or -1
+
+    def is_open(self, rows: Rows) -> np.ndarray:
+        """Mark the open rows."""
+        if not len(self.closed):
+            return np.ones(len(rows.number), bool)
+        return ~np.isin(week_slots(rows, self.period), self.closed)
+
+    def dormant(self, rows: Ints) -> np.ndarray:
+        """Mark the cells (row, series) that lie before a launch or after an end."""
+        launch, end = self.lifetimes.T
+        return (rows[:, None] < launch) | ((rows[:, None] >= end) & (end >= 0))
 
 
 class Instance(NamedTuple):
-    """A history's timeline, and the models whose paths are pooled."""
+    """A history, and what has been learned from it."""
 
-    timeline: pd.Index
-    fits: dict[str, Fit]
-    reasons: dict[str, tuple[str, ...]]  # by model: why it treats each series as it does
-    seed: int
-
-    def lead(self) -> Fit:
-        """Return the first model."""
-        return next(iter(self.fits.values()))
-
-
-@contextmanager
-def naming(key: Key, columns: pd.Index) -> Iterator[None]:
-    """Put the column's and the instance's names into errors."""
-    try:
-        try:
-            yield
-        except SeriesError as error:
-            raise ValueError(f"Column {columns[error.position]!r} {error.problem}") from None
-    except ValueError as error:
-        if not key:
-            raise
-        raise ValueError(f"In instance {key if len(key) > 1 else key[0]!r}: {error}") from None
-
-
-def instance_seed(seed: int, key: Key) -> int:
-    """Give each instance its own noise, whatever else the panel holds."""
-    return seed + (zlib.crc32("|".join(map(str, key)).encode()) << 64 if key else 0)
-
-
-def _seen_rows(values: Floats) -> np.ndarray:
-    return np.isfinite(values).sum(axis=1) > 0
-
-
-def first_history(y: pd.DataFrame, X: pd.DataFrame | None, sampling: Sampling) -> History:
-    """Lay the training data on their timeline."""
-    check_table_size(len(y), y.shape[1], sampling)
-    if (rows := int(_seen_rows(y.to_numpy()).sum())) < FEWEST_ROWS:
-        raise ValueError(
-            f"y has too few rows: {rows} with data, where at least {FEWEST_ROWS} are needed. Pass "
-            "a longer history."
-        )
-    if (empty := np.isnan(y.to_numpy()).all(axis=0)).any():
-        raise SeriesError(int(empty.argmax()), "of y has only missing values. Drop it.")
-    timeline = regular_index(y.index)
-    check_table_size(len(timeline), y.shape[1], sampling)
-    values = place_rows(
-        np.full((len(timeline), y.shape[1]), np.nan),
-        positions(timeline, y.index, "y"),
-        y.to_numpy(),
-    )
-    names = pd.Index([]) if X is None else X.columns
-    return History(
-        timeline,
-        values,
-        align_exog(np.zeros((0, len(names))), X, timeline, names, _seen_rows(values)),
-    )
-
-
-def merged_history(
-    old: Instance, y: pd.DataFrame, X: pd.DataFrame | None, names: pd.Index, sampling: Sampling
-) -> History:
-    """Add rows to the history. A new value replaces an old one, unless it is NaN."""
-    rows, fit = positions(old.timeline, y.index, "y"), old.lead()
-    if rows.min() < 0:
-        raise ValueError(
-            f"y starts at {y.index[0]}, before the history does ({old.timeline[0]}). Call fit for "
-            "earlier rows."
-        )
-    added = max(int(rows.max()) + 1 - len(old.timeline), 0)
-    check_table_size(len(old.timeline) + added, y.shape[1], sampling)
-    timeline = extended(old.timeline, added)
-    values = place_rows(
-        np.vstack([fit.values, np.full((added, y.shape[1]), np.nan)]), rows, y.to_numpy()
-    )
-    return History(timeline, values, align_exog(fit.exog, X, timeline, names, _seen_rows(values)))
-
-
-class Task(NamedTuple):
-    """What one worker needs to fit or update an instance."""
-
-    key: Key
     history: History
-    plans: dict[str, Plan] | None  # None keeps the old parameters
+    activity: Activity
+    left_out: tuple[Season, ...]  # for want of history
+    pool: Pool
     seed: int
-    old: Instance | None
 
 
-def run_task(task: Task, meta: dict[str, Any]) -> Instance:
-    """Fit or update an instance. meta holds the columns and the forecaster's parameters."""
-    (timeline, values, exog), before = task.history, task.old.fits if task.old else {}
-    with naming(task.key, meta["columns"]):
-        if task.plans is None:
-            assert task.old is not None
-            return task.old._replace(
-                timeline=timeline,
-                fits={name: advance(fit, values, exog) for name, fit in before.items()},
-            )
-        sampling = check_sampling(meta["params"])  # here, so that a worker knows it is one
-        fits = {
-            name: fit_model(
-                plan.spec, sampling, values, exog, task.seed + (j << 96), before.get(name)
-            )
-            for j, (name, plan) in enumerate(task.plans.items())
-        }
-    return Instance(
-        timeline, fits, {name: plan.reasons for name, plan in task.plans.items()}, task.seed
+def always_active(series: int) -> Activity:
+    """Return the activity of series that are taken as they come."""
+    return Activity(0, np.zeros(0, np.int64), np.tile([0, -1], (series, 1)))
+
+
+def timeline_rows(history: History, exog: Floats) -> Rows:
+    """Return as many rows as exog (member, row, q) has, each series with its member's."""
+    if len(exog) > 1:
+        width = history.values.shape[1] // len(exog)
+        exog = np.repeat(exog, width, axis=0) if exog.shape[2] else exog[:1]
+    return clock_rows(history.timeline, exog)
+
+
+def _activity(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
+    if recipe.spec is not None:
+        return always_active(values.shape[1])
+    spans = lifetimes(values, rows)
+    spans[spans[:, 1] == len(values), 1] = -1
+    whole = [int(period) for period in recipe.periods or () if period % 1 == 0]
+    period = max(whole, default=int(recipe.periods is None or bool(recipe.periods)))
+    if not period:
+        return Activity(0, np.zeros(0, np.int64), spans)
+    return Activity(period, never_open(~np.isnan(values).all(axis=1), rows, period), spans)
+
+
+def _table(values: Floats, rows: Rows, activity: Activity) -> Table:
+    values, is_open = (
+        np.where(activity.dormant(rows.number), np.nan, values),
+        activity.is_open(rows),
     )
+    return Table(values, rows) if is_open.all() else Table(values[is_open], rows.take(is_open))
 
 
-def _pool(instance: Instance, n_paths: int) -> Iterator[tuple[Fit, slice, int]]:
-    """Yield each model, the paths that it gives and their number. Models take turns."""
-    for j, fit in enumerate(list(instance.fits.values())[:n_paths]):
-        yield fit, slice(j, None, len(instance.fits)), len(range(j, n_paths, len(instance.fits)))
+def _single(
+    spec: Spec,
+    table: Table,
+    wishes: Wishes,
+    sampling: Sampling,
+    seed: int,
+    old: Pool | None,
+    watch: Watch,
+) -> Pool:
+    n = table.values.shape[1]
+    members = n // len(spec.margins)
+    spec = spec._replace(
+        n_factors=n
+        if spec.dynamics == "var"
+        else spec.n_factors or min(-(-7 * n // 10), _MOST_FACTORS),
+        seasons=wishes.seasons,
+        margins=spec.margins * members,
+        differences=spec.differences * members,
+        nonnegative=wishes.nonnegative,
+        bounds=wishes.bounds,
+        sharing=spec.sharing or members > 1,
+    )
+    found = survey(table, wishes, auto=False, trend="power" in spec.margins)
+    run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
+    (fit,) = sample([run], watch)
+    return Pool({"dgfc": fit}, {"dgfc": 1.0}, {"dgfc": ()}, convergence_problem(fit, spec.own))
 
 
-def instance_paths(
-    instance: Instance,
-    steps: Ints,
-    X: pd.DataFrame | None,
-    names: pd.Index,
-    n_paths: int,
-    given: tuple[Ints, Floats] | None,
-) -> tuple[Floats, pd.Index]:
-    """Return paths (path, step, series) at the given steps ahead, and those steps' labels."""
-    fit, asked = instance.lead(), steps if given is None else np.union1d(steps, given[0])
-    horizon, (length, n) = int(asked.max()), fit.values.shape
-    check_forecast_size(n_paths, horizon, n)
-    labels, exog = following(instance.timeline, horizon), np.zeros((horizon, 0))
-    if len(names):
-        needed = np.isin(np.arange(length + horizon), length - 1 + asked)
-        exog = align_exog(fit.exog, X, extended(instance.timeline, horizon), names, needed)[length:]
-    fixed = np.full((horizon, n), np.nan)
-    if given is not None:
-        fixed[given[0] - 1] = given[1]
-    paths = np.empty((n_paths, len(steps), n))
-    for fit, rows, count in _pool(instance, n_paths):
-        part = (
-            forecast_paths(fit, exog, count)
-            if np.isnan(fixed).all()
-            else scenario_paths(fit, exog, count, fixed)
-        )
-        paths[rows] = part[:, steps - 1]
-    return paths, labels[steps - 1]
+def fit_instance(
+    history: History,
+    recipe: Recipe,
+    sampling: Sampling,
+    seed: int,
+    old: Instance | None,
+    watch: Watch,
+) -> Instance:
+    """Sample the models of a history, going on from those of old where they suit."""
+    rows, members = timeline_rows(history, history.exog), len(history.spans)
+    activity = _activity(history.values, rows, recipe)
+    table = _table(history.values, rows, activity)
+    if old and not all(map(np.array_equal, old.activity, activity)):
+        old = None
+    if old and recipe.spec is None and (pool := refresh_pool(old.pool, table, sampling, watch)):
+        return old._replace(history=history, pool=pool)
+    seasons, left_out = natural_seasons(rows, table.rows)
+    if recipe.periods is not None:
+        seasons, left_out = row_seasons(recipe.periods), ()
+    holidays = holiday_days(recipe.holidays, rows)
+    wishes = Wishes(seasons, holidays, recipe.nonnegative * members, recipe.bounds * members)
+    if recipe.spec is None:
+        pool = fit_pool(table, wishes, sampling, seed, watch)
+    else:
+        pool = _single(recipe.spec, table, wishes, sampling, seed, old.pool if old else None, watch)
+    return Instance(history, activity, left_out, pool, seed)
 
 
-def instance_missing(instance: Instance, n_paths: int) -> tuple[Floats, pd.Index]:
-    """Return draws (path, row, series) of the incomplete rows, and those rows' labels."""
-    values = instance.lead().values
-    rows = np.flatnonzero(np.isnan(values).any(axis=1))
-    check_forecast_size(n_paths, len(rows), values.shape[1])
-    paths = np.tile(values[rows], (n_paths, 1, 1))
-    for fit, part, count in _pool(instance, n_paths):
-        for i in np.flatnonzero(np.isnan(values).any(axis=0)):
-            paths[part, np.isnan(values[rows, i]), i] = missing_draws(
-                fit, int(i), spread_over_draws(fit, count)
-            )
-    return paths, instance.timeline[rows]
+def can_filter(old: Instance, history: History) -> bool:
+    """Say whether the old parameters can take in a history: no new member, no newly open time."""
+    is_open = old.activity.is_open(timeline_rows(history, history.exog))
+    return len(history.spans) == len(old.history.spans) and np.isnan(history.values[~is_open]).all()
+
+
+def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance:
+    """Move each draw's state on to the end of a history."""
+    rows = timeline_rows(history, history.exog)
+    activity = old.activity._replace(lifetimes=_activity(history.values, rows, recipe).lifetimes)
+    table = _table(history.values, rows, activity)
+    fits = {name: advance(fit, table) for name, fit in old.pool.fits.items()}
+    return old._replace(history=history, activity=activity, pool=old.pool._replace(fits=fits))

@@ -8,21 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..kernels.structs import Floats
-from ..model import identified
-from ..model.convergence import LIMIT, worst_r_hat
-from ..model.diagnostics import diagnose
-from ..model.fit import Fit
-from .arguments import check_count
+from ..kernels.tuples import Floats
+from ..model.prediction import identified
+from ..model.result import Fit
+from ..model.sampling.convergence import LIMIT, worst_r_hat
+from ..model.sampling.diagnostics import diagnose
+from . import saving
+from .inputs.arguments import check_count
+from .inputs.frames import listed
 
-_DIFFERENCES = {True: "changes", "log": "log changes"}
-
-
-def listed(names: list[Any], most: int = 4) -> str:
-    """Name the first few of a list."""
-    return ", ".join(map(repr, names[:most])) + (
-        f" and {len(names) - most} more" if len(names) > most else ""
-    )
+_DIFFERENCES = {True: "changes", "rise": "rises", "log": "log changes"}
 
 
 class Posterior:
@@ -59,6 +54,13 @@ class Posterior:
         """What the margins and correlations describe, and whether the chains agree on them."""
         return " ".join(filter(None, [self._role, *self._sentences()]))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return saving.to_plain({"fit": self._fit, "columns": self.columns, "role": self._role})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = saving.posterior_from_plain(state)
+        self._fit, self.columns, self._role = parts["fit"], parts["columns"], parts["role"]
+
     def __repr__(self) -> str:
         return f"Posterior({self.description})"
 
@@ -70,8 +72,8 @@ class Posterior:
             ]:
                 yield f"Describes the {words}, not the levels, of {listed(names)}."
         terms = (
-            ["the season"] * bool(spec.periods)
-            + ["X"] * bool(self._fit.exog.size)
+            ["the season"] * bool(spec.seasons)
+            + ["X"] * bool(self._fit.rows.exog.size)
             + ["any trend"] * (spec.own and "power" in spec.margins)
         )
         net = f", net of {' and '.join(terms)}" if terms else ""

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
 
-from ..kernels.structs import Hyper
+from ..kernels.tuples import Hyper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,12 +90,15 @@ _RANGES = {
     "own_persistence": (-0.9999, 0.9999),
 }
 
-# Normal priors on atanh(phi), atanh(psi), and the logs of the level's and slope's shock
-# variances over the noise variance. Each series' values spread by _OWN_SD around a common centre.
-_SLOPE_MEAN, _SLOPE_VARIANCE_MEAN = 1.0, -7.0
-_OWN_SD = (0.8, 0.5, 1.5, 2.0)
+# Normal priors on the parameters of ``kernels.terms.own``, as the sampler moves them. Each series'
+# values spread by _OWN_SD around a common centre.
+_SLOPE_MEAN = 1.0
+_SLOPE_VARIANCE_MEAN = -7.0
+_FAST_MEAN = (0.6, 0.0, -0.5)
+_OWN_SD = (0.8, 0.5, 1.5, 2.0, 0.6, 0.3, 1.5)
 
 
+@lru_cache(32)
 def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
     """Fill in the defaults that depend on the model."""
     fields = asdict(prior)
@@ -106,9 +110,7 @@ def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
             f"{prior.innovation_df}. Raise it, or leave it at None."
         )
     numbers = {name: float(value) for name, value in fields.items()}
-    level, variance = (
-        math.atanh(numbers.pop("own_persistence")),
-        math.log(numbers.pop("own_variance")),
-    )
-    own_mean = np.array([level, _SLOPE_MEAN, variance, _SLOPE_VARIANCE_MEAN])
+    level = math.atanh(numbers.pop("own_persistence"))
+    variance = math.log(numbers.pop("own_variance"))
+    own_mean = np.array([level, _SLOPE_MEAN, variance, _SLOPE_VARIANCE_MEAN, *_FAST_MEAN])
     return Hyper(**numbers, own_mean=own_mean, own_sd=np.array(_OWN_SD))

@@ -1,0 +1,155 @@
+"""Where sktime's own handling of input must be changed, and why. ``tests/test_boundary.py`` shows
+that each override is needed.
+"""
+
+import copy
+import functools
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.utils.validation.forecasting import check_fh
+
+from ..kernels.compiler.jit import F
+from .fitted import Fitted
+from .inputs.frames import as_numbers, rows_by_instance, with_times
+from .inputs.timeline import following
+
+
+def all_or_nothing(method: F) -> F:
+    """Undo whatever a failed or interrupted call did; sktime changes the object before checking."""
+
+    @functools.wraps(method)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before = vars(self) | {"_converter_store_y": copy.copy(self._converter_store_y)}
+        try:
+            return method(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return cast(F, guarded)
+
+
+def _cleaned(data: Any, what: str) -> Any:
+    if isinstance(data, pd.Series):
+        return _cleaned(data.to_frame(), what).iloc[:, 0].rename(data.name)
+    if not isinstance(data, pd.DataFrame) or (data.size and isinstance(data.iloc[0, 0], pd.Series)):
+        return data
+    frame = with_times(data, what)
+    return as_numbers(frame, what) if what == "y" else frame
+
+
+def _continuing(fitted: Fitted, frame: pd.DataFrame, y: pd.DataFrame | None) -> pd.Index:
+    """Label an array's rows as the next ones; or as the history's, if y starts with all of that."""
+    places, labels = rows_by_instance(frame.index), []
+    keys = list(fitted.nodes.keys if fitted.nodes else fitted.instances)
+    if len(places) != len(keys) or (() in places) != (() in keys):
+        raise ValueError(
+            "The array's shape differs from that seen in fit. Pass the same instances."
+        )
+    for j, (key, rows) in enumerate(zip(keys, places.values(), strict=True)):
+        history = fitted.instance(key).history
+        seen = history.values
+        if fitted.nodes:
+            seen = seen.reshape(len(seen), len(history.spans), -1)[
+                :, min(j, len(history.spans) - 1)
+            ]
+        start = None if y is None else y.to_numpy()[list(rows_by_instance(y.index).values())[j]]
+        later = following(history.timeline, len(rows))
+        if start is not None and np.array_equal(start[: len(seen)], seen, equal_nan=True):
+            later = history.timeline.append(later)[: len(rows)]
+        labels.append(later)
+    if () in places:
+        return labels[0]
+    return pd.concat(
+        {key: pd.Series(0, index) for key, index in zip(keys, labels, strict=True)}
+    ).index
+
+
+class Boundary(BaseForecaster):
+    """sktime's base class, mended for forecasters that keep their own history."""
+
+    _fitted: Fitted
+    _fh: ForecastingHorizon | None
+    _y_metadata: dict[str, Any]
+
+    fit = all_or_nothing(BaseForecaster.fit)
+    predict = all_or_nothing(BaseForecaster.predict)
+    predict_interval = all_or_nothing(BaseForecaster.predict_interval)
+    predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
+    predict_var = all_or_nothing(BaseForecaster.predict_var)
+    predict_proba = all_or_nothing(BaseForecaster.predict_proba)
+    update = all_or_nothing(BaseForecaster.update)
+    update_predict_single = all_or_nothing(BaseForecaster.update_predict_single)
+
+    @all_or_nothing
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Fit, then predict with X_pred, or with the later rows of X."""
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    @all_or_nothing
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Update and predict at each of cv's splits of y, which must follow the history."""
+        self.check_is_fitted()
+        frame = self._check_X_y(y=y)[1]
+        for key, rows in rows_by_instance(frame.index).items():
+            times, history = (
+                frame.index.get_level_values(-1)[rows],
+                self._fitted.instance(key).history,
+            )
+            windows = [[0]] if cv is None else (window for window, _ in cv.split(times))
+            first = next((window for window in windows if len(window)), [len(rows) - 1])
+            if history.rows_of(times, "y")[first[-1]] < history.spans[:, 1].min():
+                raise ValueError(
+                    f"update_predict would forecast from before {history.timeline[-1]}, "
+                    "the last row already seen. "
+                    "Pass only later rows as y, or use sktime's evaluate for a backtest."
+                )
+        return super().update_predict(y, cv, X, update_params, reset_forecaster)
+
+    def _check_X_y(
+        self, X: Any = None, y: Any = None, **kwargs: Any
+    ) -> tuple[Any, Any, None, None]:
+        """Check frames before sktime does, label arrays, and keep answering in the type of fit."""
+        x_is_array, y_is_array = isinstance(X, np.ndarray), isinstance(y, np.ndarray)
+        if self.is_fitted and y is None and not len(self._fitted.coding.columns):
+            X = None
+        output = getattr(self, "_y_metadata", None), copy.copy(self._converter_store_y)
+        X, y, _, _ = super()._check_X_y(_cleaned(X, "X"), _cleaned(y, "y"), **kwargs)
+        X, y = _cleaned(X, "X"), _cleaned(y, "y")
+        if not self.is_fitted:
+            return X, y, None, None
+        self._y_metadata, self._converter_store_y = output
+
+        def labelled(frame: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
+            dated = y is not None and not y_is_array
+            frame = frame.set_axis(y.index if dated else _continuing(self._fitted, frame, y))
+            return frame.set_axis(columns, axis=1) if frame.shape[1] == len(columns) else frame
+
+        if x_is_array and X is not None:
+            X = labelled(X, self._fitted.coding.columns)
+        return X, labelled(y, self._fitted.columns) if y_is_array else y, None, None
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon | None:
+        """Accept a horizon whose frequency sktime cannot reconcile with the cutoff's."""
+        try:
+            return super()._check_fh(copy.deepcopy(fh), pred_int)
+        except (ValueError, TypeError):
+            if fh is None:
+                raise
+            self._fh = check_fh(fh)
+            return self._fh
+
+    def _settle(self, fitted: Fitted) -> Self:
+        """Take on a fitted state. Its cutoff has a frequency, and never moves back."""
+        self._fitted, self._cutoff = fitted, fitted.cutoff()
+        return self

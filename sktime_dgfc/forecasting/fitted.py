@@ -1,0 +1,263 @@
+"""All that a forecaster has learned, and how frames add to it. Nothing here knows of sktime's class."""
+
+import zlib
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sktime.utils.parallel import parallelize
+from threadpoolctl import ThreadpoolController
+
+from ..model.limits import check_table_size
+from ..model.options import SeriesError
+from ..model.sampling.chains import Watch, watching
+from .cautions import data_cautions
+from .hierarchy import Nodes, check_nodes, check_totals
+from .inputs.arguments import check_sampling, draw_seed
+from .inputs.frames import Key, rows_by_instance, with_columns
+from .inputs.history import (
+    FEWEST_ROWS,
+    History,
+    Part,
+    empty_history,
+    merged,
+    part_of,
+    split,
+    together,
+)
+from .inputs.labels import Coding, learn_coding
+from .inputs.timeline import regular_index
+from .instance import Instance, Recipe, can_filter, filter_instance, fit_instance
+
+
+class Fitted(NamedTuple):
+    """A fitted forecaster's state, which is never changed in place."""
+
+    columns: pd.Index
+    key_names: list[Any]  # of a panel's instance levels
+    coding: Coding
+    instances: dict[Key, Instance]  # a joint panel has one, with the empty key
+    nodes: Nodes | None  # of a joint panel
+
+    def series(self) -> pd.Index:
+        """Return the names of an instance's series."""
+        if self.nodes is None:
+            return self.columns
+        names = [(*key, column) for key in self.nodes.members for column in self.columns]
+        return pd.Index(names, tupleize_cols=False)
+
+    def instance(self, key: Key) -> Instance:
+        """Return the instance that models the rows of y with this key."""
+        keys = self.nodes.keys if self.nodes else self.instances
+        if key not in keys:
+            had = "one table" if () in keys else f"instances like {[*keys][0]}"
+            raise ValueError(
+                f"The instance {key} was not seen in fit, which had {had}. "
+                "Pass data of the same shape, or fit again."
+            )
+        return self.instances[() if self.nodes else key]
+
+    def cutoff(self) -> pd.Index:
+        """Return the latest time seen."""
+        timelines = (instance.history.timeline for instance in self.instances.values())
+        return max(timelines, key=lambda timeline: timeline[-1])[-1:]
+
+    def parts(self, frame: pd.DataFrame | None) -> dict[Key, Part]:
+        """Return a frame's rows by instance."""
+        if self.nodes is None or frame is None:
+            return split(frame)
+        return {(): together(frame, list(self.nodes.members))}
+
+    def __deepcopy__(self, memo: Any) -> "Fitted":
+        return self
+
+
+class Settings(NamedTuple):
+    """What a forecaster contributes to a fit."""
+
+    recipe: Recipe
+    params: dict[str, Any]
+    config: dict[str, Any]
+
+
+class Task(NamedTuple):
+    """What one worker needs to fit or update an instance."""
+
+    key: Key
+    history: History
+    seed: int
+    old: Instance | None
+    resample: bool
+
+
+@contextmanager
+def naming(key: Key, series: Sequence[Hashable]) -> Iterator[None]:
+    """Put the column's and the instance's names into errors."""
+    try:
+        try:
+            yield
+        except SeriesError as error:
+            raise ValueError(f"Column {series[error.position]!r} {error.problem}") from None
+    except ValueError as error:
+        if not key:
+            raise
+        raise ValueError(f"In instance {key if len(key) > 1 else key[0]!r}: {error}") from None
+
+
+_libraries = cache(ThreadpoolController)
+
+
+def one_blas_thread() -> Any:
+    """Keep BLAS to one thread: more would fight the chains, and round differently in a worker."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+def _run_task(task: Task, settings: Settings, series: pd.Index, watch: Watch) -> Instance:
+    with naming(task.key, series):
+        if task.old and not task.resample:
+            return filter_instance(task.history, settings.recipe, task.old)
+        sampling = check_sampling(settings.params)
+        return fit_instance(task.history, settings.recipe, sampling, task.seed, task.old, watch)
+
+
+def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
+    watch = Watch(check_sampling(meta["settings"].params).n_threads)  # here, where it is a worker
+    with one_blas_thread():
+        return _run_task(task, meta["settings"], meta["series"], watch)
+
+
+def _run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[Instance]:
+    """Carry out the tasks: a panel's on sktime's back end if one is set, and else on threads."""
+    backend, sampling = settings.config["backend:parallel"], check_sampling(settings.params)
+    if len(tasks) > 1 and backend not in (None, "None"):
+        meta, options = (
+            {"settings": settings, "series": series},
+            settings.config["backend:parallel:params"],
+        )
+        return parallelize(_run_in_worker, tasks, meta, backend.removesuffix("_lazy"), options)
+    unit = "instance" if len(tasks) > 1 else "sweep"
+    with one_blas_thread(), watching(sampling.n_threads, sampling.progress, unit) as watch:
+        if len(tasks) == 1:
+            return [_run_task(tasks[0], settings, series, watch)]
+
+        def run(task: Task, n_threads: int) -> Instance:
+            instance = _run_task(task, settings, series, watch.within(n_threads))
+            watch.advance(1)
+            return instance
+
+        watch.expect(len(tasks))
+        first = run(tasks[0], watch.n_threads)  # alone, since it may have to compile
+        each = max(watch.n_threads // (len(tasks) - 1), 1)
+        return [first, *watch.run([partial(run, task, each) for task in tasks[1:]])]
+
+
+def _check_values(history: History, recipe: Recipe) -> None:
+    values = history.values
+    if (empty := np.isnan(values).all(axis=0)).any():
+        raise SeriesError(int(empty.argmax()), "of y has only missing values. Drop it.")
+    low, high = np.transpose(recipe.bounds * len(history.spans))
+    if (outside := (values < low) | (values > high)).any():
+        row, i = np.argwhere(outside)[0]
+        raise SeriesError(
+            i,
+            f"of y is {values[row, i]:g} at {history.timeline[row]}, "
+            f"outside its bounds ({low[i]:g}, {high[i]:g}). Correct the value, or widen bounds.",
+        )
+
+
+def _take_in(
+    fitted: Fitted,
+    y: pd.DataFrame,
+    X: pd.DataFrame | None,
+    settings: Settings,
+    starts: dict[Key, History],
+    resample: bool,
+    cautions: list[str],
+) -> Fitted:
+    """Add the frames to the histories, which for new instances are in starts; then model them."""
+    series, sources, tasks = fitted.series(), fitted.coding.sources(), []
+    regressors = fitted.parts(fitted.coding.encode(X, cautions))
+    sampling, seed = check_sampling(settings.params), draw_seed(settings.params["random_state"])
+    for key, part in fitted.parts(y).items():
+        if not len(part.times):
+            raise ValueError("y holds only totals. Pass the rows of their parts too.")
+        old = None if key in starts else fitted.instances[key]
+        with naming(key, series):
+            history = merged(
+                old.history if old else starts[key], part, regressors.get(key), sources
+            )
+            kind = "joint series" if fitted.nodes else "series"
+            check_table_size(*history.values.shape, sampling, kind=kind)
+            _check_values(history, settings.recipe)
+        if fitted.nodes:
+            check_totals(fitted.nodes, history, y)
+        forced = bool(old and not resample and not can_filter(old, history))
+        if forced:
+            cautions.append(
+                "y has a new instance, or values at a time that has never been open, "
+                "so the parameters were sampled again although update_params is False."
+            )
+        # Each instance has its own noise, whatever else the panel holds.
+        own_seed = seed + (zlib.crc32("|".join(map(str, key)).encode()) << 64 if key else 0)
+        tasks.append(Task(key, history, old.seed if old else own_seed, old, resample or forced))
+    done = dict(zip((task.key for task in tasks), _run_tasks(tasks, settings, series), strict=True))
+    if starts:
+        cautions += data_cautions(done, series, y)
+    return fitted._replace(instances=fitted.instances | done)
+
+
+def _grids(times: pd.Index, places: dict[Key, np.ndarray]) -> dict[Key, tuple[pd.Index, int]]:
+    """Return each instance's timeline and slack. One with few rows is laid on its panel's."""
+    panel = cache(lambda: regular_index(times.unique().sort_values()))
+    grids, before, grid = {}, times[:0], (times, 0)
+    for key, rows in places.items():
+        own = times[rows] if key else times
+        with naming(key, ()):
+            if not own.equals(before):
+                grid = regular_index(own) if len(own) >= FEWEST_ROWS else part_of(*panel(), own)
+        grids[key], before = grid, own
+    return grids
+
+
+def learn(
+    y: pd.DataFrame, X: pd.DataFrame | None, settings: Settings, cautions: list[str]
+) -> Fitted:
+    """Fit to frames. What the user should be warned of is added to cautions."""
+    times, places = y.index.get_level_values(-1), rows_by_instance(y.index)
+    seen = ~np.isnan(y.to_numpy()).all(axis=1)
+    if (most := max(seen[rows].sum() for rows in places.values())) < FEWEST_ROWS:
+        raise ValueError(
+            f"y has too few rows: {most} with data, where at least {FEWEST_ROWS} are needed. "
+            "Pass a longer history."
+        )
+    nodes, coding = None, learn_coding(X)
+    if settings.params["panel"] == "joint" and () not in places:
+        check_nodes(nodes := Nodes((), ()).with_keys(list(places)))
+    grids = {(): regular_index(times.unique().sort_values())} if nodes else _grids(times, places)
+    starts = {key: empty_history(*grid, len(coding.sources())) for key, grid in grids.items()}
+    fitted = Fitted(y.columns, list(y.index.names[:-1]), coding, {}, nodes)
+    return _take_in(fitted, y, X, settings, starts, True, cautions)
+
+
+def update(
+    fitted: Fitted,
+    y: pd.DataFrame,
+    X: pd.DataFrame | None,
+    settings: Settings,
+    resample: bool,
+    cautions: list[str],
+) -> Fitted:
+    """Take in new or revised rows, and for a joint panel new instances."""
+    keys = list(rows_by_instance(y.index))
+    if fitted.nodes and y.index.nlevels == len(fitted.key_names) + 1:
+        fitted = fitted._replace(nodes=fitted.nodes.with_keys(keys))
+        check_nodes(fitted.nodes)
+    else:
+        for key in keys:
+            fitted.instance(key)
+    return _take_in(
+        fitted, with_columns(y, fitted.columns, "y"), X, settings, {}, resample, cautions
+    )

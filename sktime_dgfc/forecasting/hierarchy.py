@@ -1,0 +1,78 @@
+"""The nodes of a joint panel: its members, and the totals that sktime labels ``__total``."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .inputs.frames import Key
+from .inputs.history import History, together
+
+TOTAL = "__total"
+_TOLERANCE = 1e-4  # relative: totals may have been rounded
+
+
+class Nodes(NamedTuple):
+    """Every instance of y, in its order; and those that are modelled, in theirs."""
+
+    keys: tuple[Key, ...]
+    members: tuple[Key, ...]
+
+    def with_keys(self, keys: list[Key]) -> "Nodes":
+        """Add the instances that are new."""
+        every = tuple(dict.fromkeys([*self.keys, *keys]))
+        return Nodes(every, tuple(key for key in every if TOTAL not in key))
+
+    def sums(self) -> sparse.csr_array:
+        """Return the matrix (node, member) that marks each node's parts."""
+        node_of, nodes, members = {key: j for j, key in enumerate(self.keys)}, [], []
+        for pattern in {tuple(label == TOTAL for label in key) for key in self.keys}:
+            for j, key in enumerate(self.members):
+                above = tuple(
+                    TOTAL if all_ else label for all_, label in zip(pattern, key, strict=True)
+                )
+                if above in node_of:
+                    nodes.append(node_of[above])
+                    members.append(j)
+        shape = len(self.keys), len(self.members)
+        return sparse.csr_array((np.ones(len(nodes)), (nodes, members)), shape)
+
+
+def check_nodes(nodes: Nodes) -> None:
+    """Refuse a total that has no parts."""
+    if len(bare := np.flatnonzero(np.diff(nodes.sums().indptr) == 0)):
+        raise ValueError(
+            f"y has the total {nodes.keys[bare[0]]}, but none of its parts. "
+            'Add their rows, or drop the total, or use panel="separate".'
+        )
+
+
+def node_values(nodes: Nodes, history: History) -> np.ndarray:
+    """Return the history (node, row, column). A member counts as zero before its first row."""
+    length, members = len(history.timeline), len(nodes.members)
+    values = history.values.reshape(length, members, -1).swapaxes(0, 1)
+    early = np.arange(length) < history.spans[:, :1]
+    totals = nodes.sums() @ np.where(early[..., None], 0.0, values).reshape(members, -1)
+    return totals.reshape(len(nodes.keys), length, -1)
+
+
+def check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> None:
+    """Refuse totals in y that are not the sums of their parts, where all the parts are known."""
+    places = [j for j, key in enumerate(nodes.keys) if TOTAL in key]
+    given = together(y, [nodes.keys[j] for j in places]) if places else None
+    if given is None or not len(given.times):
+        return
+    rows = history.rows_of(given.times, "y")
+    inside = ((rows >= 0) & (rows < len(history.timeline)))[:, None]
+    sums = node_values(nodes, history)[np.array(places)[given.member], rows * inside[:, 0]]
+    size = np.maximum(np.abs(sums), np.nanmean(np.abs(history.values)))
+    wrong = inside & (np.abs(given.values - sums) > _TOLERANCE * size)
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise ValueError(
+            f"The total {nodes.keys[places[given.member[row]]]} of column {y.columns[column]!r} "
+            f"is {given.values[row, column]:.10g} at {given.times[row]}, "
+            f"but its parts sum to {sums[row, column]:.10g}; {wrong.sum()} such totals disagree. "
+            "Correct the parts, or drop the totals and add them again with sktime's Aggregator."
+        )

@@ -1,0 +1,125 @@
+"""The rows seen so far, laid on a regular timeline.
+
+A history has one member, a table or one instance of a panel; or all the instances of a joint panel,
+side by side.
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.tuples import Floats, Ints
+from ...model.limits import check_size
+from .frames import Key, rows_by_instance
+from .timeline import extended, positions
+
+FEWEST_ROWS = 5
+
+
+class Part(NamedTuple):
+    """Some rows of a frame, of one member or several."""
+
+    times: pd.Index
+    values: Floats  # (row, column)
+    member: Ints  # of each row
+
+
+def split(frame: pd.DataFrame | None) -> dict[Key, Part]:
+    """Return each instance's rows."""
+    if frame is None:
+        return {}
+    times, values = frame.index.get_level_values(-1), frame.to_numpy()
+    if frame.index.nlevels == 1:
+        return {(): Part(times, values, np.zeros(len(times), np.int64))}
+    parts = rows_by_instance(frame.index).items()
+    return {key: Part(times[rows], values[rows], 0 * rows) for key, rows in parts}
+
+
+def together(frame: pd.DataFrame, keys: list[Key]) -> Part:
+    """Return the rows of the given instances, as members in that order."""
+    member, parts = np.full(len(frame), -1), rows_by_instance(frame.index)
+    for j, key in enumerate(keys):
+        member[parts.get(key, [])] = j
+    kept = member >= 0
+    return Part(frame.index.get_level_values(-1)[kept], frame.to_numpy()[kept], member[kept])
+
+
+class History(NamedTuple):
+    """Arrays over a timeline. NaN is a missing value."""
+
+    timeline: pd.Index
+    slack: int
+    values: Floats  # (T, member * column)
+    exog: Floats  # (member, T, q)
+    spans: Ints  # (member, 2) the first and the last row that each was given
+
+    def rows_of(self, times: pd.Index, what: str) -> Ints:
+        """Return the row of each time."""
+        if times.is_unique:
+            return positions(self.timeline, times, what, self.slack)
+        codes, distinct = times.factorize()
+        return positions(self.timeline, distinct, what, self.slack)[codes]
+
+    def exog_with(self, X: Part | None, length: int) -> Floats:
+        """Return the regressors of length rows, with those of X written over the known ones."""
+        exog = np.full((len(self.exog), length, self.exog.shape[2]), np.nan)
+        exog[:, : len(self.timeline)] = self.exog
+        if X is not None and len(X.times):
+            _write(exog, self.rows_of(X.times, "X"), X)
+        return exog
+
+
+def _write(table: Floats, rows: Ints, part: Part) -> None:
+    """Write into table (member, row, column). NaN, and rows outside it, change nothing."""
+    inside = (rows >= 0) & (rows < table.shape[1])
+    where, values = (part.member[inside], rows[inside]), part.values[inside]
+    table[where] = np.where(np.isnan(values), table[where], values)
+
+
+def empty_history(timeline: pd.Index, slack: int, regressors: int) -> History:
+    """Return a history with no members yet."""
+    values, exog = np.zeros((len(timeline), 0)), np.zeros((0, len(timeline), regressors))
+    return History(timeline, slack, values, exog, np.zeros((0, 2), np.int64))
+
+
+def part_of(timeline: pd.Index, slack: int, times: pd.Index) -> tuple[pd.Index, int]:
+    """Return the part of a timeline that spans a few times, begun early enough to be modelled."""
+    first, last = positions(timeline, times[[0, -1]], "y", slack).tolist()
+    part = timeline[first : last + 1]
+    return extended(part, 0, max(FEWEST_ROWS - len(part), 0)), slack
+
+
+def merged(old: History, y: Part, X: Part | None, sources: list[Hashable]) -> History:
+    """Add rows, or members. A new value replaces an old one, unless it is NaN."""
+    rows, width = old.rows_of(y.times, "y"), y.values.shape[1]
+    if rows.min() < 0:
+        raise ValueError(
+            f"y starts at {y.times[rows.argmin()]}, before the history does ({old.timeline[0]}). "
+            "Call fit for earlier rows."
+        )
+    before, known = len(old.timeline), len(old.spans)
+    length, members = max(int(rows.max()) + 1, before), max(int(y.member.max()) + 1, known)
+    check_size(80.0 * length * members * width, "Use fewer rows or series.", rows=length)
+    values = np.full((length, members, width), np.nan)
+    values[:before, :known] = old.values.reshape(before, known, width)
+    was_seen = ~np.isnan(values[rows, y.member]).all(axis=1)
+    _write(values.swapaxes(0, 1), rows, y)
+    spans = np.vstack([old.spans, np.tile([length, -1], (members - known, 1))])
+    np.minimum.at(spans[:, 0], y.member, rows)
+    np.maximum.at(spans[:, 1], y.member, rows)
+    exog = np.full((members, before, len(sources)), np.nan)
+    exog[:known] = old.exog
+    exog = old._replace(exog=exog).exog_with(X, length)
+    if sources:
+        new = ~was_seen & ~np.isnan(y.values).all(axis=1)
+        bare = new & np.isnan(exog[y.member, rows]).all(axis=1)
+        offered = X is not None and X.times.isin(y.times[bare]).any()
+        if bare.sum() > new.sum() / 2 and not offered:
+            raise ValueError(
+                f"X is missing a value of {sources[0]!r} at {y.times[bare][0]}. "
+                "Pass X with a row for each row of y."
+            )
+    timeline = old.timeline if length == before else extended(old.timeline, length - before)
+    return History(timeline, old.slack, values.reshape(length, -1), exog, spans)

@@ -1,0 +1,65 @@
+"""X as numbers: a column of labels becomes a flag for each label but the commonest."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .frames import as_numbers, listed, not_a_number, with_columns
+
+_MOST_LABELS = 200
+
+
+class Coding(NamedTuple):
+    """The columns of X, and the labels of each, commonest first; none for a numeric column."""
+
+    columns: pd.Index
+    labels: tuple[tuple[Any, ...], ...]
+
+    def sources(self) -> list[Hashable]:
+        """Return the name behind each column of numbers."""
+        pairs = zip(self.columns, self.labels, strict=True)
+        return [name for name, labels in pairs for _ in range(max(len(labels) - 1, 1))]
+
+    def encode(self, X: pd.DataFrame | None, cautions: list[str]) -> pd.DataFrame | None:
+        """Return X as numbers. A new label gets the baseline, and a caution."""
+        if X is None:
+            return None
+        X = with_columns(X, self.columns, "X")
+        if not any(self.labels):
+            return as_numbers(X, "X")
+        parts = []
+        for j, labels in enumerate(self.labels):
+            if not labels:
+                parts.append(as_numbers(X.iloc[:, [j]], "X").to_numpy())
+                continue
+            column = X.iloc[:, j].astype(object)
+            codes, missing = pd.Index(labels, dtype=object).get_indexer(column), column.isna()
+            flags = codes[:, None] == np.arange(1, max(len(labels), 2))
+            parts.append(np.where(missing.to_numpy()[:, None], np.nan, flags))
+            if new := list(column[(codes < 0) & ~missing].unique()):
+                cautions.append(
+                    f"Column {X.columns[j]!r} of X has the new label {listed(new)}, "
+                    f"which is treated as the baseline, {labels[0]!r}. "
+                    "Fit again once the history holds it."
+                )
+        return pd.DataFrame(np.hstack(parts), X.index)
+
+
+def learn_coding(X: pd.DataFrame | None) -> Coding:
+    """Find the labels of X."""
+    if X is None:
+        return Coding(pd.Index([]), ())
+    found: list[tuple[Any, ...]] = []
+    for name, column in X.items():
+        counts = pd.Series() if not_a_number(column) is None else column.value_counts()
+        labels = counts[counts > 0].sort_values(ascending=False, kind="stable").index
+        if len(labels) > min(_MOST_LABELS, max(10, len(X) / 2)):
+            raise ValueError(
+                f"Column {name!r} of X has {len(labels)} labels, such as {labels[0]!r}, "
+                "too many to learn an effect for each. "
+                "Convert it with pd.to_numeric if they are numbers; or group them, or drop it."
+            )
+        found.append(tuple(labels.tolist()))
+    return Coding(X.columns, tuple(found))

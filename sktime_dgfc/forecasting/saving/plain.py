@@ -1,0 +1,99 @@
+"""Values as plain data: dicts, lists, tuples, strings, numbers and contiguous NumPy arrays.
+
+Anything else becomes {"type": name, "fields": {...}}, but for a user's own objects.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+from sktime.forecasting.base import ForecastingHorizon
+
+from .records import NAMES, RECORDS
+
+
+def record(name: str, /, **fields: Any) -> dict[str, Any]:
+    """Return the plain form of a value whose fields are plain."""
+    return {"type": name, "fields": fields}
+
+
+def _freq_name(freq: Any) -> Any:
+    """Return a frequency's name, or the object itself if no name says it all."""
+    if freq is None or type(freq) is pd.DateOffset:
+        return freq and freq.kwds
+    return freq.freqstr if to_offset(freq.freqstr) == freq else freq
+
+
+def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
+    if isinstance(value, pd.DataFrame):
+        return "frame", {"data": value.to_numpy(), "index": value.index, "columns": value.columns}
+    if isinstance(value, pd.MultiIndex):
+        return "multi_index", {"arrays": [value.get_level_values(j) for j in range(value.nlevels)]}
+    if isinstance(value, pd.RangeIndex):
+        return "range", {
+            "start": value.start,
+            "stop": value.stop,
+            "step": value.step,
+            "name": value.name,
+        }
+    if isinstance(value, pd.PeriodIndex):
+        return "periods", {"ordinals": value.asi8, "freq": value.freqstr, "name": value.name}
+    if isinstance(value, pd.DatetimeIndex):
+        zone = getattr(value.tz, "key", "UTC" if str(value.tz) == "UTC" else value.tz)
+        return "dates", {
+            "utc": value.values,
+            "zone": zone,
+            "freq": _freq_name(value.freq),
+            "name": value.name,
+        }
+    return "labels", {"data": value.tolist(), "dtype": str(value.dtype), "name": value.name}
+
+
+def _dates(utc: np.ndarray, zone: Any, freq: Any, name: Any) -> pd.Index:
+    dates = pd.DatetimeIndex(utc, name=name)
+    dates = dates if zone is None else dates.tz_localize("UTC").tz_convert(zone)
+    return pd.DatetimeIndex(dates, freq=pd.DateOffset(**freq) if isinstance(freq, dict) else freq)
+
+
+_BUILDERS: dict[str, Any] = {name: kind for name, (kind, _) in RECORDS.items()} | {
+    "mapping": lambda items: dict(items),
+    "horizon": ForecastingHorizon,
+    "frame": pd.DataFrame,
+    "multi_index": pd.MultiIndex.from_arrays,
+    "range": pd.RangeIndex,
+    "periods": pd.PeriodIndex.from_ordinals,
+    "dates": _dates,
+    "labels": lambda **fields: pd.Index(**fields, tupleize_cols=False),
+}
+
+
+def encode(value: Any) -> Any:
+    """Return a value's plain form."""
+    if type(value) in NAMES:
+        name = NAMES[type(value)]
+        fields = {field: getattr(value, field) for field in RECORDS[name][1].split()}
+    elif isinstance(value, pd.Index | pd.DataFrame):
+        name, fields = _pandas_fields(value)
+    elif isinstance(value, ForecastingHorizon):
+        name, fields = "horizon", {"values": value.to_pandas(), "is_relative": value.is_relative}
+    elif type(value) is dict:
+        name, fields = "mapping", {"items": list(value.items())}
+    elif isinstance(value, list | tuple):
+        return (tuple if isinstance(value, tuple) else list)(map(encode, value))
+    elif isinstance(value, np.ndarray):
+        return np.asarray(value, order="C")  # older NumPy cannot read other layouts from newer
+    else:
+        return value
+    return record(name, **{field: encode(item) for field, item in fields.items()})
+
+
+def decode(value: Any) -> Any:
+    """Undo ``encode``."""
+    if type(value) is dict:
+        return _BUILDERS[value["type"]](**{name: decode(x) for name, x in value["fields"].items()})
+    if type(value) in (list, tuple):
+        return type(value)(map(decode, value))
+    if isinstance(value, np.ndarray):  # kernels are compiled for writable arrays in C's order
+        return np.require(value, requirements=["C", "W", "E"])
+    return value

@@ -1,0 +1,61 @@
+"""Pass a named tuple between kernels as one pointer, through numba's extension API.
+
+Numba otherwise spreads a tuple of arrays over hundreds of arguments.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+from .jit import INTERPRETED
+
+T = TypeVar("T")
+
+
+class _Reference(types.Type):
+    """A pointer to a named tuple on an entry's stack."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference({target})")
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.OpaqueModel):
+    pass
+
+
+@infer_getattr
+class _ReferenceFields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
+        field = reference.target[reference.target.fields.index(name)]
+        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    place = reference.target.fields.index(name)
+    pointer = builder.bitcast(pointer, context.get_value_type(reference.target).as_pointer())
+    field = cgutils.gep_inbounds(builder, pointer, 0, place)
+    if isinstance(reference.target[place], types.BaseNamedTuple):
+        return builder.bitcast(field, cgutils.voidptr_t)
+    return builder.load(field)
+
+
+def _by_reference(_: Any, fields: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, args[0]), cgutils.voidptr_t)
+
+    return _Reference(fields)(fields), generate
+
+
+# Returns a stand-in with the same fields, nested tuples included, valid until the entry returns.
+by_reference: Callable[[T], T] = (
+    (lambda fields: fields) if INTERPRETED else intrinsic(_by_reference)
+)

@@ -1,0 +1,1 @@
+"""The conditionals of the paper's Algorithm 3."""

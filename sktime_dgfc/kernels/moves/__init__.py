@@ -1,0 +1,1 @@
+"""Moves that keep the ranks and the posterior, and speed up mixing."""

@@ -1,0 +1,1 @@
+"""Small matrices, random variates and the stationary covariance."""

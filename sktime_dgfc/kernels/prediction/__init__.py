@@ -1,0 +1,1 @@
+"""Keeping draws, and forecasting from them."""

@@ -1,0 +1,34 @@
+"""Read latents off each draw's margin."""
+
+import numpy as np
+
+from ..compiler.jit import entry
+from ..tuples import Floats, Ints, Singles
+
+
+@entry
+def to_ranks(
+    x: Floats, source: Ints, knots: Singles, start: int, ranks: Floats, anchors: Ints
+) -> None:
+    """Replace each row of x by fractional ranks, interpolating between its draw's knots.
+
+    Past either end, one unit of rank is the distance from the end knot to that side's anchor.
+    """
+    last = len(ranks) - 1
+    for j in range(len(x)):
+        own = knots[source[j], start:]
+        for t in range(x.shape[1]):
+            value = x[j, t]
+            if value <= own[0]:
+                x[j, t] = (value - own[0]) / max(own[anchors[0]] - own[0], 1e-3)
+            elif value >= own[last]:
+                x[j, t] = ranks[last] + (value - own[last]) / max(own[last] - own[anchors[1]], 1e-3)
+            else:
+                low, size = np.uintp(0), np.uintp(last)
+                while size > 1:  # a bisection with no branch to mispredict
+                    half = size >> np.uintp(1)
+                    low += half * np.uintp(own[low + half] < value)
+                    size -= half
+                high = low + np.uintp(1)
+                share = (value - own[low]) / (float(own[high]) - own[low])
+                x[j, t] = ranks[low] + share * (ranks[high] - ranks[low])

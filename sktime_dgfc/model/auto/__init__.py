@@ -1,0 +1,1 @@
+"""What ``AutoDGFCForecaster`` decides for the user."""

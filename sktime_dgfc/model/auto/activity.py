@@ -1,0 +1,65 @@
+"""When series are not running at all: closed phases, and zeros before a launch or after an end."""
+
+import numpy as np
+
+from ...kernels.tuples import Floats, Ints
+from ..regressors.clock import DAY, Rows
+
+_CHANCE = 1e-4  # of a run of zeros, below which it is no accident
+_SHORTEST_END = 3  # rows
+_SHORTEST_END_SECONDS = 14 * DAY
+
+
+def week_slots(rows: Rows, period: int) -> Ints:
+    """Return each row's place in the week, or in a cycle of period rows; zero if there is none."""
+    if rows.on_wall_clock():
+        return rows.weekdays() * (DAY // rows.step) + rows.times_of_day()
+    return rows.number % period
+
+
+def never_open(seen: np.ndarray, rows: Rows, period: int) -> Ints:
+    """Return the ``week_slots`` that have had no value too often for chance. seen marks rows.
+
+    Slots to come count too, if their time of day has never been open.
+    """
+    span = np.flatnonzero(seen)
+    inside = slice(span[0], span[-1] + 1)
+    if seen[inside].all():
+        return np.zeros(0, np.int64)
+    slots, seen = week_slots(rows, period)[inside], seen[inside]
+    cycles = [7 * DAY // rows.step, DAY // rows.step] if rows.on_wall_clock() else [period]
+    closed = np.zeros(cycles[0], bool)
+    for cycle in reversed(cycles):
+        counted = ~closed[slots]
+        visits = np.bincount(slots[counted] % cycle, minlength=cycle)
+        empty = np.bincount(slots[counted] % cycle, seen[counted], cycle) == 0
+        missing = (visits[~empty].sum() - seen.sum() + 1) / (visits[~empty].sum() + 2)
+        found = empty & (visits >= 2) & (missing**visits * (visits > 0).sum() < 0.1)
+        closed |= np.resize(found, len(closed))
+    return np.flatnonzero(closed)
+
+
+def _no_accident(run: int, zeros: np.ndarray) -> bool:
+    """Say whether a run of zeros is all but impossible, by the rest of the series."""
+    lengths = np.diff(np.flatnonzero(np.diff(zeros, prepend=False, append=False)))[::2]
+    starts = (len(lengths) + 0.5) / ((~zeros).sum() + 1)
+    stays = (zeros.sum() - len(lengths) + starts) / (zeros.sum() + 1)
+    return run > 2 * lengths.max(initial=0) and starts * stays ** (run - 1) < _CHANCE
+
+
+def lifetimes(values: Floats, rows: Rows) -> Ints:
+    """Return (series, 2): the row of each launch, or 0; and the row after each end, or T."""
+    spans = np.tile([0, len(values)], (values.shape[1], 1))
+    for span, y in zip(spans, values.T, strict=True):
+        seen = np.flatnonzero(~np.isnan(y))
+        active = np.flatnonzero(y[seen] != 0)
+        if len(active) < 5 or len(active) == len(seen):
+            continue
+        zeros, after = y[seen[active[0] : active[-1] + 1]] == 0, len(seen) - 1 - active[-1]
+        if active[0] and _no_accident(active[0], zeros):
+            span[0] = seen[active[0]]
+        lasted = rows.stop[seen[-1]] - rows.stop[seen[active[-1]]]
+        long_enough = after >= _SHORTEST_END and (lasted >= _SHORTEST_END_SECONDS or not rows.step)
+        if long_enough and _no_accident(after, zeros):
+            span[1] = seen[active[-1]] + 1
+    return spans

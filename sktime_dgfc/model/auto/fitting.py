@@ -1,0 +1,49 @@
+"""Fit Auto's pool: short chains first, and longer ones only for models that count and need them."""
+
+from ..pool import Pool
+from ..sampling.chains import Watch
+from ..sampling.convergence import convergence_problem
+from ..sampling.runs import can_resume, prepare_run, refresh, sample
+from ..options import Sampling
+from ..survey import Table, Wishes, survey
+from .choose import choose
+from .weights import learn_weights
+
+_FIRST_WARMUP = 40
+_FIRST_DRAWS = 40
+
+
+def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch: Watch) -> Pool:
+    """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
+    found = survey(table, wishes, auto=True, trend=True)
+    plans = choose(table, wishes, found)
+    n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // 4)
+    n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // 5)
+    short = sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
+    runs = {
+        name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
+        for j, (name, plan) in enumerate(plans.items())
+    }
+    fits = dict(zip(runs, sample(list(runs.values()), watch), strict=True))
+    weights = dict(zip(fits, learn_weights(list(fits.values())).tolist(), strict=True))
+    pending, done = [name for name in fits if weights[name]], n_warmup + n_draws * sampling.thin
+    while True:
+        problems = {name: convergence_problem(fits[name], by_forecasts=True) for name in pending}
+        pending = [name for name in pending if problems[name]]
+        if not pending or n_draws == sampling.n_draws:
+            break
+        n_draws = 2 * n_draws if 3 * n_draws < sampling.n_draws else sampling.n_draws
+        n_warmup = max(sampling.n_warmup * n_draws // sampling.n_draws - done, 0)
+        done += n_warmup + n_draws * sampling.thin
+        longer = sample([runs[name].lasting(n_warmup, n_draws) for name in pending], watch)
+        fits.update(zip(pending, longer, strict=True))
+    reasons = {name: plan.reasons for name, plan in plans.items()}
+    return Pool(fits, weights, reasons, problems[pending[0]] if pending else None)
+
+
+def refresh_pool(old: Pool, table: Table, sampling: Sampling, watch: Watch) -> Pool | None:
+    """Return the pool with its choices and weights kept, or None if the new rows ask for more."""
+    if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
+        return None
+    fits = refresh(list(old.fits.values()), table, sampling.thin, watch)
+    return old._replace(fits=dict(zip(old.fits, fits, strict=True)))

@@ -1,0 +1,95 @@
+"""How rows of data become latents and regressors, and back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.tuples import Floats, Ints
+from .margins.power import PowerMargin, power_margins
+from .margins.ranks import RankMargin, rank_margin
+from .margins.scales import Scale, check_loggable, find_scale, find_support
+from .regressors.clock import Rows
+from .regressors.cycles import Echo, Rhythms, learn_rhythms
+from .regressors.design import Design, Regressors, regressors
+from .regressors.pilot import Ridge
+from .options import Spec
+from .survey import Survey, Table
+
+Margin = RankMargin | PowerMargin
+
+_ALL_KNOTS = 12_000  # per draw, over all series
+_KNOT_RANGE = (48, 1024)  # per series
+_NO_ROWS = np.zeros(0, np.int64)
+
+
+class Encoding(NamedTuple):
+    """One model's scales, margins and regressors."""
+
+    scales: tuple[Scale, ...]
+    margins: tuple[Margin, ...]
+    design: Design
+    rhythms: Rhythms = ()
+    echo: Echo | None = None
+
+    def working(self, values: Floats) -> Floats:
+        """Return the working values, as (series, time)."""
+        return np.array([scale.working(y) for scale, y in zip(self.scales, values.T, strict=True)])
+
+    def design_of(self) -> Ints:
+        """Return 1 for each differenced series and 0 for the others."""
+        return np.array([bool(scale.difference) for scale in self.scales], np.int64)
+
+    def n_coef(self) -> int:
+        """Count each series' coefficients; those of the echoes come last."""
+        return len(self.design.each("sd")) + (len(self.echo.rate) if self.echo else 0)
+
+    def echoes(
+        self, working: Floats, rows: Rows, columns: Regressors, origins: Ints = _NO_ROWS
+    ) -> tuple[Floats, Floats]:
+        """Return the history's echo columns (n, e, T), and the memories of ``Echo.run``."""
+        if self.echo is None:
+            return np.zeros((len(working), 0, working.shape[1])), np.zeros(0)
+        history = -columns.times(self.echo.fixed, self.design_of())
+        for i in np.flatnonzero(self.echo.limit):
+            history[i] += self.margins[i].to_latents(working[i])
+        return self.echo.run(rows, history, origins)
+
+    def widened(self, spec: Spec, values: Floats) -> "Encoding":
+        """Let each series take the kinds of value, negative or fractional, that it has now shown."""
+        scales, margins = [], []
+        for i, (scale, margin) in enumerate(zip(self.scales, self.margins, strict=True)):
+            check_loggable(values[:, i], scale, i)
+            support = find_support(values[:, i], spec.nonnegative[i], spec.bounds[i])
+            scales.append(scale._replace(support=support))
+            margins.append(margin._replace(support=scales[-1].working_support()))
+        return self._replace(scales=tuple(scales), margins=tuple(margins))
+
+
+def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
+    """Learn each series' scale and margin. The echoes follow when the sampler's data are made."""
+    values, design = table.values, survey.design
+    scales = tuple(
+        find_scale(y, support, spec.differences[i], spec.margins[i] != "step", spec.held, i)
+        for i, (y, support) in enumerate(zip(values.T, survey.supports, strict=True))
+    )
+    working = Encoding(scales, (), design).working(values)
+    varies = np.nanmin(working, axis=1) < np.nanmax(working, axis=1)
+    fixed = varies & np.equal(spec.margins, "power")
+    curves = list(survey.curves)
+    if len(changes := np.flatnonzero(fixed & [bool(d) for d in spec.differences])):
+        columns = regressors(design, table.rows).common[1]
+        sd = np.array(design.each("sd")[: len(columns)])
+        sd *= min(1.0, (len(values) / (2 * len(sd) + 8)) ** 4)
+        pilot = Ridge(columns, sd, ~np.isnan(working[changes]))
+        supports = [scales[i].working_support() for i in changes]
+        found, _ = power_margins(working[changes], supports, True, pilot)
+        for i, curve in zip(changes, found, strict=True):
+            curves[i] = curve
+    most_knots, start = int(np.clip(_ALL_KNOTS // len(scales), *_KNOT_RANGE)), 0
+    margins: list[Margin] = list(curves)
+    for i in np.flatnonzero(~fixed):
+        smooth, support = spec.margins[i] != "step", scales[i].working_support()
+        margins[i] = ranked = rank_margin(working[i], smooth, support, start, most_knots)
+        start += len(ranked.ranks)
+    rhythms = learn_rhythms(spec.seasons, table.rows) if spec.adaptive else ()
+    return Encoding(scales, tuple(margins), design, rhythms)

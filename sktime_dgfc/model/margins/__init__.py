@@ -1,0 +1,1 @@
+"""Between a series' values and its latents."""

@@ -1,0 +1,144 @@
+"""Between a series' own values and the working values that its margin describes.
+
+Working values are the levels, their differences, or the differences of their logs. A running
+total has the difference "rise": it cannot fall, and a fall in its history is a correction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.tuples import Floats
+from ..options import Bounds, SeriesError
+
+_LARGEST_LOG = 700.0
+_WILD = 30.0
+_COMPOUNDS_TO = 20.0  # times the largest value
+
+
+class Support(NamedTuple):
+    """The values that a series can take."""
+
+    whole: bool
+    floor: float
+    ceiling: float
+
+    def snap(self, values: Floats) -> Floats:
+        """Return the nearest values that the series can take."""
+        return np.clip(np.round(values) if self.whole else values, self.floor, self.ceiling) + 0.0
+
+
+def find_support(values: Floats, nonnegative: bool, bounds: Bounds) -> Support:
+    """Read the support off a series: whole numbers stay whole, and flags stay 0 or 1."""
+    seen = values[~np.isnan(values)]
+    whole = bool((seen == np.round(seen)).all())
+    floored = nonnegative and seen.min() >= 0
+    low, high = bounds
+    if low == -np.inf and floored:
+        low = 0.0
+    if high == np.inf and floored and whole and seen.max() == 1:
+        high = 1.0
+    return Support(whole, *((np.ceil(low), np.floor(high)) if whole else (low, high)))
+
+
+def typical_change(values: Floats) -> Floats:
+    """Return each column's mean absolute change; zero if no two consecutive rows are seen."""
+    return np.ma.masked_invalid(np.abs(np.diff(values, axis=0))).mean(axis=0).filled(0.0)
+
+
+def tame(values: Floats) -> Floats:
+    """Pull in up to three values that lie 30 times as far from the median as any other.
+
+    They stay the most extreme, but no longer set the scale of a curve or of a forecast.
+    """
+    seen = np.unique(values[~np.isnan(values)])
+    if len(seen) < 10:
+        return values
+    centre = seen[len(seen) // 2]
+    far = np.sort(np.abs(seen - centre))[-4:]
+    wild = np.flatnonzero(far[1:] / _WILD > far[:-1])
+    return (
+        np.clip(values, centre - 2 * far[wild[0]], centre + 2 * far[wild[0]])
+        if len(wild)
+        else values
+    )
+
+
+class Scale(NamedTuple):
+    """How one series is differenced."""
+
+    support: Support
+    difference: bool | str
+    offset: float  # added before the log: one for counts with zeros
+    tamed: bool
+    straight: float = np.inf  # the log level beyond which growth no longer compounds
+
+    def forward(self, values: Floats) -> Floats:
+        """Return the quantity that is differenced."""
+        if self.difference != "log":
+            return values
+        logs = np.log(values + self.offset)
+        return np.minimum(logs, self.straight) + np.expm1(np.maximum(logs - self.straight, 0.0))
+
+    def backward(self, levels: Floats) -> Floats:
+        """Undo ``forward``, onto the support."""
+        if self.difference == "log":
+            inside = np.minimum(levels, self.straight)
+            levels = np.exp(np.minimum(inside, _LARGEST_LOG)) * (1 + levels - inside) - self.offset
+        return self.support.snap(levels)
+
+    def levels(self, values: Floats) -> Floats:
+        """Return a whole history on the ``forward`` scale."""
+        return self.forward(tame(values) if self.tamed else values)
+
+    def working(self, values: Floats) -> Floats:
+        """Return the working values; a difference is missing if either of its rows is."""
+        if not self.difference:
+            return self.levels(values)
+        changes = np.diff(self.levels(values), prepend=np.nan)
+        return np.where(changes < 0, np.nan, changes) if self.difference == "rise" else changes
+
+    def working_support(self) -> Support:
+        """Return the support of the working values."""
+        if not self.difference:
+            return self.support
+        whole = self.support.whole and self.difference != "log"
+        return Support(whole, 0.0 if self.difference == "rise" else -np.inf, np.inf)
+
+    def accumulate(self, start: Floats, steps: Floats) -> Floats:
+        """Sum differences (path, step) onto each path's ``forward`` start, held at the floor."""
+        levels = start[:, None] + np.cumsum(steps, axis=1)
+        if self.support.floor == 0 and (self.difference != "log" or self.offset):
+            levels -= np.minimum(np.minimum.accumulate(levels, axis=1), 0.0)
+        return levels
+
+
+def check_loggable(values: Floats, scale: Scale, position: int) -> None:
+    """Refuse values whose log difference does not exist."""
+    if scale.difference == "log" and (values + scale.offset <= 0).any():
+        raise SeriesError(
+            position,
+            'has values at or below zero, so difference="log" cannot apply. Use difference=True '
+            "for it; AutoDGFCForecaster switches by itself when it updates its parameters.",
+        )
+
+
+def find_scale(
+    values: Floats,
+    support: Support,
+    difference: bool | str,
+    smooth: bool,
+    held: bool,
+    position: int,
+) -> Scale:
+    """Return the scale of the series in the given position. held keeps growth from running away."""
+    offset = float(support.whole and np.nanmin(values) == 0)
+    scale = Scale(support, difference, offset, smooth or bool(difference))
+    check_loggable(values, scale, position)
+    if held and difference == "log":
+        scale = scale._replace(straight=float(np.log(_COMPOUNDS_TO * np.nanmax(values))))
+    if difference and np.isfinite(scale.working(values)).sum() < 2:
+        raise SeriesError(
+            position, "has too few consecutive values to difference. Use difference=False for it."
+        )
+    return scale

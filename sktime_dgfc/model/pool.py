@@ -1,0 +1,110 @@
+"""Models whose paths are pooled. Each path comes whole from one model, so it keeps its dependence."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.tuples import Floats, Ints
+from .result import Fit
+from .limits import steps_at_once
+from .prediction.advance import fitted_pieces
+from .prediction.components import Name, component_effects
+from .prediction.gaps import missing_draws
+from .prediction.paths import Piece, future_pieces, spread_over_draws
+from .prediction.scenario import scenario_paths
+from .regressors.clock import Rows
+
+_COMPONENT_PATHS = 300
+
+
+class Pool(NamedTuple):
+    """The models of one table, by name."""
+
+    fits: dict[str, Fit]
+    weights: dict[str, float]
+    reasons: dict[str, tuple[str, ...]]  # why each model treats each series as it does
+    problem: str | None = None  # with the chains' convergence
+
+    def lead(self) -> Fit:
+        """Return the first model."""
+        return next(iter(self.fits.values()))
+
+    def shares(self, n_paths: int) -> Iterator[tuple[Fit, Ints]]:
+        """Yield each model that gives paths, and which they are. Models take turns."""
+        edges = np.ceil(np.cumsum([0, *self.weights.values()]) * n_paths - 1e-6).astype(int)
+        turns = np.concatenate([np.arange(count) / max(count, 1) for count in np.diff(edges)])
+        places = np.argsort(np.argsort(turns, kind="stable"))
+        for fit, start, stop in zip(self.fits.values(), edges[:-1], edges[1:], strict=True):
+            if start < stop:
+                yield fit, places[start:stop]
+
+
+def _pieces(
+    fit: Fit, rows: Rows, wanted: Ints, n_paths: int, size: int, parts: bool = False
+) -> Iterator[Piece]:
+    length = len(fit.values)
+    if wanted[0] < length:
+        yield from fitted_pieces(fit, n_paths, size, int(wanted[wanted < length][-1]) + 1)
+    if wanted[-1] >= length:
+        yield from future_pieces(fit, rows.take(slice(wanted[-1] + 1)), n_paths, size, parts)
+
+
+def _within(piece: Piece, wanted: Ints) -> Ints:
+    return wanted[(wanted >= piece.first) & (wanted < piece.first + piece.values.shape[1])]
+
+
+def pooled_pieces(
+    pool: Pool, rows: Rows, wanted: Ints, n_paths: int
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield some of the wanted rows, which rise, and their paths (path, row, series).
+
+    A row of the history gets its forecast from the row before.
+    """
+    shares, n = list(pool.shares(n_paths)), pool.lead().values.shape[1]
+    size = steps_at_once(n_paths, n)
+    runs = [_pieces(fit, rows, wanted, len(places), size) for fit, places in shares]
+    for pieces in zip(*runs, strict=True):
+        here = _within(pieces[0], wanted)
+        paths = np.empty((n_paths, len(here), n))
+        for (_, places), piece in zip(shares, pieces, strict=True):
+            paths[places] = piece.values[:, here - piece.first]
+        if len(here):
+            yield here, paths
+
+
+def pooled_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floats:
+    """Return paths over the steps of given (step, series) that pass through its values."""
+    paths = np.empty((n_paths, *given.shape))
+    for fit, places in pool.shares(n_paths):
+        paths[places] = scenario_paths(fit, rows, len(places), given)
+    return paths
+
+
+def pooled_gaps(pool: Pool, wanted: Ints, n_paths: int) -> Floats:
+    """Return draws (path, row, series) of some rows of the history, given all of it."""
+    values = pool.lead().values
+    missing, paths = np.isnan(values), np.tile(values[wanted], (n_paths, 1, 1))
+    for fit, places in pool.shares(n_paths):
+        source = spread_over_draws(fit, len(places))
+        for i in np.flatnonzero(missing[wanted].any(axis=0)).tolist():
+            here = np.flatnonzero(missing[wanted, i])
+            among = np.searchsorted(np.flatnonzero(missing[:, i]), wanted[here])
+            paths[places[:, None], here, i] = missing_draws(fit, i, source)[:, among]
+    return paths
+
+
+def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Name, Floats]:
+    """Return each term's effect (wanted row, series), averaged over the models."""
+    n = pool.lead().values.shape[1]
+    effects: dict[Name, Floats] = {}
+    for fit, places in pool.shares(_COMPONENT_PATHS):
+        size, summed = steps_at_once(4 * _COMPONENT_PATHS, n), np.zeros((2, len(places), n))
+        for piece in _pieces(fit, rows, wanted, len(places), size, parts=True):
+            found, summed = component_effects(fit, rows, piece, summed)
+            here = _within(piece, wanted)
+            for name, effect in found.items():
+                total = effects.setdefault(name, np.zeros((len(wanted), n)))
+                share = len(places) / _COMPONENT_PATHS
+                total[np.searchsorted(wanted, here)] += share * effect[here - piece.first]
+    return effects

@@ -1,0 +1,1 @@
+"""What follows from a fit: paths, fitted values, components and summaries."""

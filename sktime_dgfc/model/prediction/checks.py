@@ -1,0 +1,55 @@
+"""Last checks on a forecast, each of which lists the series that fail it."""
+
+import numpy as np
+
+from ...kernels.tuples import Floats
+from ..result import Fit
+from ..margins.ranks import RankMargin
+from ..margins.scales import tame
+
+_PILED = 0.25
+_ABSURD = 20.0  # ranges of the history
+
+
+def absurd_series(history: Floats, paths: Floats) -> list[int]:
+    """List the series whose mean forecast is not finite, or lies far beyond all their history."""
+    low, high = np.fmin.reduce(history, axis=0), np.fmax.reduce(history, axis=0)
+    margin = _ABSURD * np.maximum(high - low, 0.05 * np.maximum(np.abs(low), np.abs(high)))
+    means = paths.mean(axis=0)
+    return np.flatnonzero(
+        ~((low - margin <= means) & (means <= high + margin)).all(axis=0)
+    ).tolist()
+
+
+def pressed_series(fit: Fit, paths: Floats) -> list[int]:
+    """List the series whose step margin piles a forecast on an extreme that they are passing.
+
+    An extreme counts if it is rare and was first reached lately, unlike the zeros of a count.
+    """
+    pressed = []
+    for i, margin in enumerate(fit.encoding.margins):
+        if not isinstance(margin, RankMargin) or margin.smooth or fit.spec.differences[i]:
+            continue
+        history = fit.values[~np.isnan(fit.values[:, i]), i]
+        for extreme in margin.values[[0, -1]]:
+            piled = (paths[:, :, i] == extreme).mean(axis=0).max()
+            hits = (history == extreme).mean()
+            recent = history[-max(3, len(history) // 10) :]
+            passing = (np.sign(extreme - np.median(history)) * (recent - extreme) >= 0).any()
+            if (
+                passing
+                and margin.support.floor < extreme < margin.support.ceiling
+                and piled > max(_PILED, 4 * hits)
+            ):
+                pressed.append(i)
+                break
+    return pressed
+
+
+def wild_series(fit: Fit) -> list[int]:
+    """List the series whose margin keeps a wild value, which forecasts then sometimes take."""
+    return [
+        i
+        for i, (scale, values) in enumerate(zip(fit.encoding.scales, fit.values.T, strict=True))
+        if not scale.tamed and np.nanmax(np.abs(tame(values) - values)) > 0
+    ]

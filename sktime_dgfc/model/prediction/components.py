@@ -1,0 +1,78 @@
+"""Take a forecast apart: what it would lose without each term, in the units of the data.
+
+Terms are removed from the paths' latents one after another, so their effects add up to the forecast
+less a remainder, the level. Under a curved margin an effect is larger the earlier it is removed.
+"""
+
+import numpy as np
+
+from ...kernels.tuples import Floats
+from ..result import Fit
+from ..regressors.clock import Rows
+from ..regressors.design import regressors
+from .paths import Piece, to_working
+
+Name = str | int  # a number is a column of X
+
+
+def component_names(fit: Fit) -> list[Name]:
+    """List a model's terms, in the order in which they are added to the level."""
+    names = [name for name in fit.encoding.design.each("component") if name != "level"]
+    seasons = [name for name in names if "season" in str(name)]
+    evolving = ["evolving season"] * bool(fit.encoding.echo)
+    return list(dict.fromkeys(["factors", *seasons, *evolving, *names]))
+
+
+def _switched_off(fit: Fit, rows: Rows) -> Rows:
+    """Return the rows with every flag of X at zero, and its other columns at their means."""
+    exog = fit.rows.exog
+    flags = ((exog == 0) | (exog == 1) | np.isnan(exog)).all(axis=(0, 1))
+    centre = fit.encoding.design.blocks[-1].recipe["centre"]
+    return rows._replace(
+        exog=np.broadcast_to(np.where(flags, 0.0, centre)[:, None], rows.exog.shape)
+    )
+
+
+def component_effects(
+    fit: Fit, rows: Rows, piece: Piece, summed: Floats
+) -> tuple[dict[Name, Floats], Floats]:
+    """Return each term's mean effect (row, series) on a piece of paths.
+
+    For differenced series, the factors and echoes count from the end of the history on. summed
+    (2, path, series) holds their sums before this piece, and is returned as it stands after it.
+    """
+    design, source = fit.encoding.design, piece.source
+    rows = rows.take(slice(piece.first + piece.values.shape[1]))
+    columns = regressors(design, rows, piece.first)
+    if rows.exog.shape[2]:
+        off = regressors(design, _switched_off(fit, rows), piece.first)
+        common = design.each("component")[: columns.common.shape[1]]
+        of_x = np.flatnonzero([isinstance(name, int) for name in common])
+        columns.common[:, of_x] -= off.common[:, of_x]
+        columns.private[...] -= off.private
+    changes = fit.encoding.design_of() == 1
+    states = np.array(np.broadcast_arrays(piece.common, piece.echo))
+    if piece.first >= len(fit.values):
+        sums = summed[:, :, None] + np.cumsum(states, axis=2)
+        states, summed = np.where(changes, sums, states), sums[:, :, -1]
+    latent = {"factors": states[0], "evolving season": states[1]}
+
+    steps = (to_working(fit, piece.latents + half, source) for half in (0.5, -0.5))
+    slopes = np.subtract(*steps).mean(axis=(0, 1)) if changes.any() else np.zeros(len(changes))
+    removed, before, effects = np.zeros(piece.latents.shape), piece.values, {}
+    for name in reversed(component_names(fit)):
+        if name not in latent:
+            mine = np.array([name == other for other in design.each("component")])
+            coef = fit.draws.coef[:, :, : len(mine)] * mine
+            removed += columns.times(coef, 0 * fit.encoding.design_of()).swapaxes(1, 2)[source]
+        else:
+            removed += latent[str(name)]
+        after = to_working(fit, piece.latents - removed, source)
+        for i in np.flatnonzero(changes):
+            scale = fit.encoding.scales[i]
+            with np.errstate(divide="ignore"):
+                levels = np.maximum(scale.forward(piece.values[:, :, i]), -1e300)
+            after[:, :, i] = scale.backward(levels - slopes[i] * removed[:, :, i])
+        effects[name] = (before - after).mean(axis=0)
+        before = after
+    return effects, summed

@@ -1,0 +1,1 @@
+"""From a calendar and X to the columns of a regression."""

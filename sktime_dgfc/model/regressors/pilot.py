@@ -1,0 +1,105 @@
+"""A quick first estimate of every series at once: a ridge regression, and one-step errors.
+
+It serves to choose curves and columns and to start the chains. Arrays are (series, time), with NaN
+where a value is missing.
+"""
+
+import numpy as np
+import scipy  # scipy.signal is slow to import, and loads on first use
+
+from ...kernels.tuples import Floats
+
+_RHO = 0.8  # rows are partly differenced, so that a wandering level does little harm
+_PRIOR_SCALE = 3.0  # in errors, times a column's own
+_FEWEST_FOR_LAGS = 12
+
+
+def _partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
+    """Apply the Prais-Winsten transform to the seen rows; the others become zero."""
+    joined = np.append(False, seen[1:] & seen[:-1])
+    a = np.where(seen, a, 0.0)
+    out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
+    out[..., 1:] -= _RHO * joined[1:] * a[..., :-1]
+    return out
+
+
+class Ridge:
+    """Regressions on common columns (p, T), solved once for each pattern of missing cells.
+
+    Series are centred first. Call it for the coefficients of any series with those patterns.
+    """
+
+    def __init__(self, columns: Floats, sd: Floats, seen: np.ndarray) -> None:
+        self.columns, self.seen = columns, seen
+        self.variances = np.empty((len(seen), len(sd)))  # of the coefficients, in squared errors
+        patterns: dict[bytes, list[int]] = {}
+        for i, row in enumerate(seen):
+            patterns.setdefault(row.tobytes(), []).append(i)
+        self._solvers = []
+        scale = _PRIOR_SCALE * sd
+        for members in patterns.values():
+            rows = _partly_differenced(columns * scale[:, None], seen[members[0]])
+            inverse = np.linalg.inv(rows @ rows.T + np.eye(len(sd))) * scale * scale[:, None]
+            self._solvers.append((members, inverse))
+            self.variances[members] = np.diag(inverse)
+
+    def __call__(self, z: Floats) -> Floats:
+        """Return the coefficients (..., n, p) of z (..., n, T)."""
+        coef = np.empty((*z.shape[:-1], len(self.columns)))
+        for members, inverse in self._solvers:
+            seen = self.seen[members[0]]
+            rows = _partly_differenced(self.columns, seen)
+            coef[..., members, :] = _partly_differenced(z[..., members, :], seen) @ rows.T @ inverse
+        return coef
+
+    def residuals(self, z: Floats) -> Floats:
+        """Return what the regression leaves, about its mean."""
+        z = z - mean(z)
+        rest = z - self(z) @ self.columns
+        return rest - mean(rest)
+
+
+def mean(z: Floats) -> Floats:
+    """Return the mean of each series' values, keeping the axis; zero if it has none."""
+    seen = ~np.isnan(z)
+    total = np.where(seen, z, 0.0).sum(axis=-1, keepdims=True)
+    return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
+
+
+def carried(z: Floats) -> Floats:
+    """Fill each gap with the value before it, or failing that with the first."""
+    missing = np.isnan(z)
+    if not missing.any():
+        return z
+    first = (~missing).argmax(axis=-1)[..., None]
+    last = np.maximum.accumulate(np.where(missing, first, np.arange(z.shape[-1])), axis=-1)
+    return np.nan_to_num(np.take_along_axis(z, last, -1))
+
+
+def moving_average(z: Floats, rate: float = 0.2) -> Floats:
+    """Return exponentially weighted averages, started from the first few values."""
+    start = z[..., :5].mean(axis=-1, keepdims=True)
+    return scipy.signal.lfilter([rate], [1, rate - 1], z - start) + start
+
+
+def one_step_errors(z: Floats) -> Floats:
+    """Return the errors of a forecast from two lags and a moving average."""
+    z = z - mean(z)
+    seen, full = ~np.isnan(z), carried(z)
+    if z.shape[-1] < _FEWEST_FOR_LAGS:
+        return z
+    usable = seen[..., 2:] & (np.cumsum(seen, axis=-1)[..., :-2] > 0)
+    past = np.stack([full[..., 1:-1], full[..., :-2], moving_average(full)[..., 1:-1]], axis=-2)
+    past *= usable[..., None, :]
+    gram = past @ past.swapaxes(-1, -2)
+    ridge = 1e-10 * gram[..., :1, :1] + 1e-300
+    coef = np.linalg.solve(gram + ridge * np.eye(3), past @ full[..., 2:, None])
+    errors = np.full(z.shape, np.nan)
+    errors[..., 2:] = np.where(usable, full[..., 2:] - (coef * past).sum(axis=-2), np.nan)
+    return np.where(seen.sum(axis=-1, keepdims=True) < _FEWEST_FOR_LAGS, z, errors)
+
+
+def typical_size(errors: Floats) -> Floats:
+    """Return a deviation (..., 1) that a few wild errors do not set."""
+    size = np.abs(errors)
+    return 1.25 * mean(np.minimum(size, 6 * mean(np.minimum(size, 6 * mean(size)))))

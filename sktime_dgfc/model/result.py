@@ -1,0 +1,49 @@
+"""A fitted model."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..kernels.tuples import Draws, Ends, Floats, Hyper, Ints, Rng, Singles, Spread, State
+from .encoding import Encoding
+from .prior import resolve
+from .regressors.clock import Rows
+from .options import Spec
+
+_STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights")
+ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)
+
+
+class Fit(NamedTuple):
+    """A model's posterior draws. Nothing in it is ever changed in place."""
+
+    spec: Spec
+    encoding: Encoding
+    values: Floats  # (T, n) the history
+    rows: Rows
+    draws: Draws  # of all chains, one after another
+    ends: Ends
+    spread: Spread | None  # once rows have been assimilated
+    gap_cells: Ints  # (cells, 2) series and time of the missing working values
+    gap_stride: int
+    gaps: Singles  # (chain, every gap_stride-th draw, cell) their latents
+    states: tuple[State, ...]  # where each chain stopped
+    seed: int
+
+    def hyper(self) -> Hyper:
+        """Return the hyperparameters."""
+        return resolve(self.spec.prior, self.spec.n_factors, self.spec.own)
+
+    def size(self) -> int:
+        """Count the draws."""
+        return len(self.draws.noise)
+
+
+def select(arrays: ByDraw, which: slice | Ints) -> ByDraw:
+    """Return some of the draws: views for a slice, and otherwise copies."""
+    return type(arrays)(*[field[which] for field in arrays])
+
+
+def generator(seed: int, stream: str, number: int = 0) -> Rng:
+    """Return the generator of one use of a seed."""
+    return np.random.Generator(np.random.SFC64([seed, _STREAMS.index(stream), number]))

@@ -1,0 +1,194 @@
+"""The chain driver: compiled sweeps in short batches, on as many threads as there are chains.
+
+Between batches Python is back in control, which is all that Ctrl-C and the progress bar need.
+Each chain has its own generator and its own slice of the output, so threads change nothing.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from ...kernels import sweep
+from ...kernels.allocate import allocate, sizes_of
+from ...kernels.tuples import (
+    Cells,
+    Data,
+    Draws,
+    Ends,
+    Hyper,
+    Keep,
+    Output,
+    Priors,
+    Rng,
+    Singles,
+    State,
+    Var,
+)
+from ..result import select
+from .start import regression_term
+
+T = TypeVar("T")
+_BATCH_WORK = 4e7  # rough operations per batch: some tens of milliseconds
+_BAR_DELAY = 2.0  # seconds before an automatic bar shows
+
+
+class Job(NamedTuple):
+    """One model's chains, and how far to run them."""
+
+    dynamics: str
+    data: Data
+    hyper: Hyper
+    keep: Keep
+    states: list[State]
+    rngs: list[Rng]
+    n_warmup: int
+    n_draws: int
+    thin: int
+
+
+class Watch:
+    """The threads that a fit may use, its progress bar, and the signal to give up."""
+
+    def __init__(self, n_threads: int = 1, bar: Any = None) -> None:
+        self.n_threads = n_threads
+        self.bar = bar
+        self.cancelled = threading.Event()
+
+    def within(self, n_threads: int) -> "Watch":
+        """Return the watch of a part of the work: it has no bar, and gives up with the whole."""
+        part = Watch(n_threads)
+        part.cancelled = self.cancelled
+        return part
+
+    def expect(self, count: int) -> None:
+        """Add to the work that the bar counts."""
+        if self.bar is not None:
+            self.bar.total += count
+
+    def advance(self, count: int) -> None:
+        """Count work as done, or stop a thread if the whole has been given up."""
+        if self.cancelled.is_set():
+            raise KeyboardInterrupt
+        if self.bar is not None:
+            with self.bar.get_lock():
+                self.bar.update(count)
+
+    def run(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        """Return the calls' results. If one fails, the others stop after their batch."""
+        if self.n_threads == 1 or len(calls) < 2:
+            return [call() for call in calls]
+        with ThreadPoolExecutor(self.n_threads) as pool:
+            try:
+                futures = [pool.submit(call) for call in calls]
+                for future in futures:
+                    while not wait([future], timeout=0.1).done:  # where Ctrl-C is heard
+                        pass
+                    future.result()
+            except BaseException:
+                self.cancelled.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+        return [future.result() for future in futures]
+
+
+@contextmanager
+def watching(n_threads: int, progress: bool | str, unit: str) -> Iterator[Watch]:
+    """Open a watch, with a bar if progress is wanted."""
+    if not progress:
+        yield Watch(n_threads)
+        return
+    delay = _BAR_DELAY if progress == "auto" else 0
+    with tqdm(total=0, desc="DGFC", unit=unit, leave=False, delay=delay) as bar:
+        yield Watch(n_threads, bar)
+
+
+def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
+    """Return empty output for all of a job's chains, one after another."""
+    state, data, keep = job.states[0], job.data, job.keep
+    n, k = state.loadings.shape
+    size = len(job.states) * job.n_draws
+    draws = Draws(
+        transition=np.empty((size, k, k)),
+        innovation=np.empty((size, k, k)),
+        stationary=np.empty((size, k, k)),
+        loadings=np.empty((size, n, k)),
+        noise=np.empty((size, n)),
+        coef=np.empty((size, *state.coef.shape)),
+        own=np.empty((size, n * data.own, 7)),
+        vol_sd=np.empty((size, (n + 1) * data.volatile)),
+        vol_mean=np.empty((size, (n + 1) * data.volatile)),
+        rhythm=np.empty((size, *state.rhythm.shape)),
+        tail_df=np.empty((size, n)),
+        knots=np.empty((size, len(keep.knot_group)), np.float32),
+    )
+    ends = Ends(np.empty((size, k)), np.empty((size, n, 4)), np.empty((size, n + 1)))
+    kept = -(-job.n_draws // keep.gap_stride)
+    return draws, ends, np.empty((len(job.states), kept, len(keep.gap_cells)), np.float32)
+
+
+def sweeps_for(dynamics: str, data: Data) -> tuple[Callable[..., None], Any]:
+    """Return the sweep that suits a model, and the type of its scratch."""
+    if dynamics == "var":
+        return sweep.var_sweeps, sweep.VarWork
+    if data.moves and not (data.own or data.volatile):
+        return sweep.steady_sweeps, sweep.SteadyWork
+    return sweep.factor_sweeps, sweep.FactorWork
+
+
+def sizes_for(state: State) -> dict[str, int]:
+    """Return the sizes of a chain's scratch."""
+    n, length = state.latents.shape
+    return sizes_of(n, len(state.factors), length, state.coef.shape[1], slots=state.rhythm.shape[1])
+
+
+def new_chain(data: Data, hyper: Hyper, state: State, out: Output, thin: int) -> sweep.Chain:
+    """Return a chain at a state, with what follows from that state."""
+    calm = np.exp(-state.log_vol)
+    for slots in data.slots:
+        calm[:-1] *= state.rhythm[:, slots]
+    precision = data.observed * state.tails * calm[:-1] * calm[-1]
+    cells = Cells(np.ascontiguousarray(regression_term(data, state.coef)), calm, precision)
+    priors, var = allocate(Priors, sizes_for(state)), allocate(Var, sizes_for(state))
+    return sweep.Chain(data, hyper, state, cells, priors, var, out, thin)
+
+
+def _run_chain(
+    job: Job, output: tuple[Draws, Ends, Singles], c: int, watch: Watch, idle: bool = False
+) -> None:
+    state, part = job.states[c], slice(c * job.n_draws, (c + 1) * job.n_draws)
+    out = Output(job.keep, select(output[0], part), select(output[1], part), output[2][c])
+    sweeps, scratch = sweeps_for(job.dynamics, job.data)
+    chain = new_chain(job.data, job.hyper, state, out, job.thin)
+    work = allocate(scratch, sizes_for(state))
+    if idle:
+        return sweeps(job.rngs[c], chain, work, 0, 0)
+    n, length = state.latents.shape
+    k, p = len(state.factors), state.coef.shape[1]
+    work_per_sweep = length * (n * (100 + (k + p) ** 2 / 16) + 5 * k**2) + 200 * (k + 5) ** 3
+    batch, last = max(1, int(_BATCH_WORK / work_per_sweep)), job.n_draws * job.thin
+    for start in range(-job.n_warmup, last, batch):
+        stop = min(start + batch, last)
+        sweeps(job.rngs[c], chain, work, start, stop)
+        if not np.isfinite(state.latents.sum() + state.factors.sum()):
+            raise FloatingPointError(
+                'The sampler overflowed. Check the data for wild values, or use margin="spline".'
+            )
+        watch.advance(stop - start)
+
+
+def run_chains(jobs: list[Job], watch: Watch) -> list[tuple[Draws, Ends, Singles]]:
+    """Advance the jobs' states in place, and return what each job kept."""
+    outputs, calls = [empty_output(job) for job in jobs], []
+    for job, output in zip(jobs, outputs, strict=True):
+        if getattr(sweeps_for(job.dynamics, job.data)[0], "signatures", None) == []:
+            _run_chain(job, output, 0, watch, idle=True)  # compile here, where Ctrl-C is heard
+        watch.expect(len(job.states) * (job.n_warmup + job.n_draws * job.thin))
+        calls += [partial(_run_chain, job, output, c, watch) for c in range(len(job.states))]
+    watch.run(calls)
+    return outputs
