@@ -4,8 +4,9 @@ The files are the authors', from github.com/johnczito/DynamicCopula (MIT). The l
 from a folder, or download them once from a pinned commit and check their SHA-256 sums.
 """
 
+import os
+import tempfile
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pooch
 __all__ = ["load_crime", "load_macro_vintages"]
 
 _BASE_URL = "https://raw.githubusercontent.com/johnczito/DynamicCopula/44e2d20/datasets/"
+_TIMEOUT = 30  # seconds of silence
 _CRIME_FILE = "full_nsw_crime_dataset.csv"
 _UNREVISED_FILE = "ccm_2016_JBES_ur_ffr_spread_1964Q1_2014Q1.csv"
 _VINTAGE_FILE = "ccm_2016_JBES_{}_vintages_1985Q1_2014Q2_backto_1964Q1.csv"
@@ -89,7 +91,7 @@ _QUARTERS = pd.period_range("1964Q1", "2014Q1", freq="Q")
 _VINTAGES = pd.period_range("1985Q1", "2014Q2", freq="Q")
 _REMEDY = "Use the authors' file unchanged, or pass no folder to download it."
 
-Folder = str | PathLike[str] | None
+Folder = str | os.PathLike[str] | None
 
 
 def _locate(name: str, folder: Folder) -> Path:
@@ -98,14 +100,30 @@ def _locate(name: str, folder: Folder) -> Path:
         if not path.is_file():
             raise FileNotFoundError(f"{path} does not exist. {_REMEDY}")
         return path
-    cache = pooch.create(
-        pooch.os_cache("sktime_dgfc"), _BASE_URL, registry=_CHECKSUMS, env="SKTIME_DGFC_DATA"
-    )
+    cache = Path(os.environ.get("SKTIME_DGFC_DATA") or pooch.os_cache("sktime_dgfc")).expanduser()
+    path, url = cache / name, _BASE_URL + name
+    if path.is_file() and pooch.file_hash(path) == _CHECKSUMS[name]:
+        return path
     try:
-        return Path(cache.fetch(name))
+        cache.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()
     except OSError as error:
         raise OSError(
-            f"Could not download {_BASE_URL}{name}. Get it by other means, and pass its folder."
+            f"Cannot write to the cache folder {cache}. "
+            "Set SKTIME_DGFC_DATA to a writable folder, or pass a folder that holds the files."
+        ) from error
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+    try:
+        return Path(pooch.retrieve(url, _CHECKSUMS[name], name, cache, downloader=downloader))
+    except ValueError as error:
+        raise ValueError(
+            f"The download of {url} does not match its SHA256 checksum, and was discarded. "
+            "Something on the way may have altered it: try again, or get it by other means."
+        ) from error
+    except OSError as error:
+        stalled = f": it timed out after {_TIMEOUT} s" * ("timed out" in str(error))
+        raise OSError(
+            f"Could not download {url}{stalled}. Get it by other means, and pass its folder."
         ) from error
 
 

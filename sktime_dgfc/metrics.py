@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 from scipy.spatial.distance import cdist
+from skpro.distributions import TransformedDistribution
 from sktime.performance_metrics.forecasting import probabilistic
 
-from .forecasting.distribution import PathDistribution, half_spread
+from .forecasting.distribution import PathDistribution, half_spread, quantiles
 from .forecasting.inputs.frames import rows_by_instance
 from .kernels.tuples import Floats
 from .model.margins.scales import typical_change
@@ -16,6 +18,8 @@ __all__ = ["CRPS", "EnergyScore", "VariogramScore"]
 
 _SAMPLED_PATHS = 1000  # drawn from a distribution that is not made of paths
 _BLOCK = 500
+_KNOTS = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))  # levels at which a transform is traced
+_TRANSFORMED_PATHS = 200
 
 
 def _as_frame(y: Any, columns: pd.Index, what: str) -> pd.DataFrame:
@@ -26,17 +30,49 @@ def _as_frame(y: Any, columns: pd.Index, what: str) -> pd.DataFrame:
     if not frame.columns.equals(columns):
         if absent := [name for name in columns if name not in frame.columns]:
             raise ValueError(
-                f"{what} lacks the forecast's columns {absent}. Pass every series that was "
-                "forecast."
+                f"{what} lacks the forecast's columns {absent}. "
+                "Pass every series that was forecast."
             )
         frame = frame[columns]
     return frame.astype(float)
+
+
+def _through_transform(forecast: Any) -> Any:
+    """Return our paths behind a pipeline's transformers of the target; anything else as it is.
+
+    A transformer takes milliseconds a path. Most act cell by cell, so their curve is traced at a
+    few quantiles and checked on one path. The others, such as differences, get some whole paths.
+    """
+    if not isinstance(forecast, TransformedDistribution):
+        return forecast
+    inner = _through_transform(forecast.distribution)
+    if not isinstance(inner, PathDistribution):
+        return forecast
+
+    def transformed(cells: Floats) -> Floats:
+        frame = pd.DataFrame(cells, inner.index, inner.columns)
+        return np.asarray(forecast.transform(frame), float).reshape(forecast.shape)
+
+    paths = np.asarray(inner.paths, float)
+    if inner.shape == forecast.shape:
+        knots = quantiles(paths, list(_KNOTS))
+        images = np.nan_to_num([transformed(cells) for cells in knots])
+        out = np.empty(paths.shape)
+        for t, i in np.ndindex(forecast.shape):
+            x, first = np.unique(knots[:, t, i], return_index=True)
+            y = images[first, t, i]
+            out[:, t, i] = PchipInterpolator(x, y)(paths[:, t, i]) if len(x) > 1 else y[0]
+        if (np.abs(out[0] - transformed(paths[0])) <= 0.02 * out.std(axis=0) + 1e-12).all():
+            return PathDistribution(out, None, forecast.index, forecast.columns)
+    some = np.array([transformed(path) for path in paths[:_TRANSFORMED_PATHS]])
+    return PathDistribution(some, None, forecast.index, forecast.columns)
 
 
 def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
     """Return the truth, and the forecast of just its rows."""
     if not hasattr(y_pred, "energy"):
         raise TypeError("y_pred must be a distribution: pass the result of predict_proba.")
+    y_pred = _through_transform(y_pred)
     truth = _as_frame(y_true, y_pred.columns, "y_true")
     if isinstance(y_true, np.ndarray):
         truth = truth.set_axis(y_pred.index)
@@ -44,8 +80,9 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
         return truth, y_pred
     if (places := y_pred.index.get_indexer(truth.index)).min() < 0:
         raise ValueError(
-            f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. If y "
-            "skips timestamps, add them as rows of NaN (y.asfreq) so that the splitter counts them."
+            f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. "
+            "If y skips timestamps, add them as rows of NaN (y.asfreq), "
+            "so that the splitter counts them."
         )
     return truth, y_pred.iloc[list(places)]
 
@@ -53,6 +90,19 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
 def _divisors(history: Floats) -> Floats:
     change = typical_change(history)
     return np.where(change > 0, change, 1.0)
+
+
+def _other_crps(truth: pd.DataFrame, forecast: Any) -> Floats:
+    """Score a distribution that is not made of paths."""
+    if isinstance(forecast, TransformedDistribution):  # whose transform needs all the columns
+        levels = (np.arange(100) + 0.5) / 100
+        errors = np.stack([truth.to_numpy() - forecast.ppf(p).to_numpy() for p in levels], axis=-1)
+        return 2 * np.maximum(levels * errors, (levels - 1) * errors).mean(axis=-1)
+    cells = []
+    for j in range(truth.shape[1]):
+        part, y = forecast.iloc[:, [j]], truth.iloc[:, [j]].fillna(0.0)
+        cells.append(part.energy(y).to_numpy() - part.energy().to_numpy() / 2)
+    return np.where(truth.isna(), np.nan, np.hstack(cells))
 
 
 class _Score(probabilistic.CRPS):
@@ -120,14 +170,7 @@ class CRPS(_Score):
             paths = np.asarray(y_pred.paths, float)
             cells = np.abs(paths - truth.to_numpy()).mean(axis=0) - half_spread(paths)
         else:
-            parts = [(y_pred.iloc[:, [j]], truth.iloc[:, [j]]) for j in range(truth.shape[1])]
-            cells = np.hstack(
-                [
-                    part.energy(y.fillna(0.0)).to_numpy() - part.energy().to_numpy() / 2
-                    for part, y in parts
-                ]
-            )
-            cells = np.where(truth.isna(), np.nan, cells)
+            cells = _other_crps(truth, y_pred)
         return pd.DataFrame(
             cells / self._scales(truth, kwargs.get("y_train")),
             index=truth.index,

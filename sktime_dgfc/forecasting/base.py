@@ -340,6 +340,9 @@ class BaseDGFCForecaster(Boundary):
         table = self._labelled(parts, index, ["level", *names])
         return table.rename_axis(columns=["series", "component"])
 
+    def _residuals(self, y: pd.DataFrame, X: pd.DataFrame | None) -> pd.DataFrame:
+        return y - self._answer(self._rows_of(y, "y"), X, self._points)[0][0]
+
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return y less its point forecasts: one step ahead, for rows of the history.
 
@@ -371,9 +374,9 @@ class BaseDGFCForecaster(Boundary):
             one = isinstance(y, pd.Series) and history.shape[1] == 1
             frame = frame.set_axis(history.columns, axis=1) if one else frame
         frame = with_columns(frame, history.columns, "y")
-        points, _ = self._answer(self._rows_of(frame, "y"), self._check_X(X)[0], self._points)
+        residuals = self._residuals(frame, self._check_X(X)[0])
         kind, store = self._y_metadata["mtype"], self._converter_store_y
-        return convert_to(frame - points[0], kind, store=store, store_behaviour="freeze")
+        return convert_to(residuals, kind, store=store, store_behaviour="freeze")
 
     @property
     def posterior_(self) -> Any:

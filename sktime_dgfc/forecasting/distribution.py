@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 from skpro.distributions.base import BaseDistribution
 
 from ..kernels.tuples import Floats
@@ -49,6 +50,20 @@ def shortest_intervals(draws: Floats, coverage: float) -> tuple[Floats, Floats]:
     return np.take_along_axis(ordered, start, 0)[0], np.take_along_axis(ordered, start + span, 0)[0]
 
 
+def smooth_density(draws: Floats, x: Floats) -> Floats:
+    """Return a logistic-kernel density with Silverman's bandwidth, and one more, Cauchy, draw."""
+    low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=0)
+    whole, sd = (draws % 1 == 0).all(axis=0), draws.std(axis=0)
+    spread = np.where(high > low, np.minimum(sd, (high - low) / 1.34), sd)
+    spread = np.maximum(spread, np.where(whole, 0.1, 1e-9 * np.abs(middle)))
+    scale, away = 0.5 * spread * len(draws) ** -0.2, -np.abs(x - draws)
+    mass = expit((away + 0.5) / scale) - expit((away - 0.5) / scale)
+    kernels = np.where(whole, mass, expit(away / scale) * expit(-away / scale) / scale)
+    wide = np.maximum(spread, whole)
+    tail = wide / (np.pi * (wide**2 + (x - middle) ** 2))
+    return (kernels.sum(axis=0) + tail) / (len(draws) + 1)
+
+
 def paths_frame(
     paths: Floats, index: pd.Index, columns: pd.Index, name: str | None = "path"
 ) -> pd.DataFrame:
@@ -69,7 +84,7 @@ class PathDistribution(BaseDistribution):
     """The distribution that gives each of a set of joint paths the same probability.
 
     Its moments, quantiles and CRPS are exact for those paths, and ``sample`` returns whole
-    paths, so dependence across series and steps is kept.
+    paths, so dependence across series and steps is kept. ``pdf`` and ``log_pdf`` are smoothed.
 
     Parameters
     ----------
@@ -159,13 +174,12 @@ class PathDistribution(BaseDistribution):
     ) -> dict[str, Any]:
         draws = self._draws
         if rowidx is not None:
-            draws = draws[:, np.atleast_1d(rowidx)]
+            draws = draws[:, np.atleast_1d(rowidx).astype(np.intp)]
         if colidx is not None:
-            draws = draws[:, :, np.atleast_1d(colidx)]
-        return {
-            "paths": draws[:, 0, 0] if coerce_scalar else draws,
-            "random_state": self.random_state,
-        }
+            draws = draws[:, :, np.atleast_1d(colidx).astype(np.intp)]
+        # Each selection gets a seed of its own, or sampling one afresh would repeat itself.
+        seed = None if self.random_state is None else int(self._rng.integers(2**63))
+        return {"paths": draws[:, 0, 0] if coerce_scalar else draws, "random_state": seed}
 
     def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
         if isinstance(rowidx, pd.Period | pd.Timestamp):  # which skpro does not count as scalars
@@ -173,7 +187,15 @@ class PathDistribution(BaseDistribution):
         return super()._loc(rowidx, colidx)
 
     def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
-        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
+        rows = np.atleast_1d(np.arange(len(self.index))[self.index.get_loc(rowidx)])
+        if len(rows) != 1:  # as "2020-02" does on days
+            raise KeyError(f"{rowidx!r} names {len(rows)} rows of the forecast. Name just one.")
+        return self._iat(int(rows[0]), self.columns.get_loc(colidx))
+
+    def _get_x_for_plot(self, fun: str, lower: float, upper: float, is_discrete: bool) -> Floats:
+        if fun == "pmf":
+            return np.unique(self._draws)
+        return np.linspace(lower, upper, 500)
 
     def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> np.ndarray:
         places = super()._get_indexer_like_pandas(index, keys)
@@ -202,6 +224,21 @@ class PathDistribution(BaseDistribution):
     def _log_pmf(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self._pmf(x))
+
+    def log_pdf(self, x: Any) -> Any:
+        """Return the log of a smoothed density, which sktime's ``LogLoss`` can score.
+
+        Where all draws are whole numbers it is the probability of a whole number. Elsewhere it is
+        a kernel estimate. Both have heavy tails, and are finite beyond the last draw.
+        """
+        return self._boilerplate("_smooth_log_density", x=x)
+
+    def pdf(self, x: Any) -> Any:
+        """Return the smoothed density of ``log_pdf``."""
+        return np.exp(self.log_pdf(x))
+
+    def _smooth_log_density(self, x: Floats) -> Floats:
+        return np.log(smooth_density(self._draws, np.asarray(x, float)))
 
     def _ppf(self, p: Floats) -> Floats:
         valid = (p >= 0) & (p <= 1)

@@ -1,0 +1,126 @@
+"""How well a forecaster fits its history, and how well its forecasts are calibrated."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..forecasting.reports import history_frame
+from ..metrics import aligned
+from .canvas import BLUE, chosen, label_axes, new_panels, nodes_of, times_of, title_of
+
+_MOST_LAGS = 30
+
+
+def plot_residuals(
+    forecaster: Any, columns: Any = None, axes: Any = None, instances: Any = None
+) -> np.ndarray:
+    """Draw each series' one-step errors over time, and their autocorrelations.
+
+    Parameters
+    ----------
+    forecaster : a fitted forecaster
+    columns, instances : list, optional
+        The series, and the instances of a panel, to draw. The default is the first six.
+    axes : array of matplotlib axes, optional
+
+    Returns
+    -------
+    array of matplotlib axes, of shape (series, 2)
+
+    Examples
+    --------
+    >>> from sktime_dgfc import DGFCForecaster, plotting, simulate
+    >>> forecaster = DGFCForecaster(random_state=0).fit(simulate.dgfc(100, random_state=0).y)
+    >>> plotting.plot_residuals(forecaster).shape
+    (3, 2)
+    """
+    forecaster.check_is_fitted()
+    history = history_frame(forecaster._fitted)
+    errors = forecaster._residuals(history, None)
+    nodes = nodes_of(errors.index, instances)
+    cells = [(key, name) for key in nodes for name in chosen(columns, errors.columns)]
+    cells = cells[:6] if columns is None and instances is None else cells
+    titles = [title for cell in cells for title in (title_of(*cell), "autocorrelation by lag")]
+    note = (
+        "Observed less its forecast from the row before. Dashed: 95% limits for independent errors."
+    )
+    panels = new_panels(titles, axes, note, across=2).reshape(-1, 2)
+    for (left, right), (key, name) in zip(panels, cells, strict=True):
+        own = errors[name].iloc[nodes[key]]
+        left.plot(times_of(own.index), own, color=BLUE, linewidth=0.7)
+        left.axhline(0, color="black", linewidth=0.7)
+        label_axes(left, times_of(own.index))
+        z = (own - own.mean()).fillna(0.0).to_numpy()
+        lags = np.arange(1, min(_MOST_LAGS, len(z) // 3) + 1)
+        right.bar(lags, [z[lag:] @ z[:-lag] / max(z @ z, 1e-300) for lag in lags], color=BLUE)
+        for side in (-1.96, 1.96):
+            right.axhline(side / np.sqrt(own.count()), color="black", linewidth=0.7, linestyle="--")
+        right.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return panels
+
+
+def plot_calibration(
+    backtest: pd.DataFrame,
+    columns: Any = None,
+    bins: int = 10,
+    random_state: Any = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the histogram of a backtest's probability integral transforms.
+
+    It is flat if the forecasts are calibrated, U-shaped if they are too narrow and humped if they
+    are too wide. For a count the transform is drawn uniformly from the jump at the outcome.
+
+    Parameters
+    ----------
+    backtest : pandas.DataFrame
+        The result of sktime's ``evaluate`` with a distribution metric and ``return_data=True``.
+    columns : list, optional
+        The series to pool. The default is all.
+    bins : int, default=10
+    random_state : int or numpy generator, default=0
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime.forecasting.model_evaluation import evaluate
+    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime_dgfc import DGFCForecaster, metrics, plotting, simulate
+    >>> y, cv = simulate.dgfc(60, random_state=0).y, ExpandingWindowSplitter(1, 55)
+    >>> backtest = evaluate(DGFCForecaster(), cv, y, scoring=metrics.CRPS(), return_data=True)
+    >>> plotting.plot_calibration(backtest).get_title()
+    'Calibration of 15 forecasts'
+    """
+    if "y_pred_proba" not in backtest:
+        raise ValueError(
+            "backtest holds no distributions. "
+            "Call evaluate with scoring=CRPS() and return_data=True."
+        )
+    rng, parts = np.random.default_rng(random_state), []
+    for outcome, forecast in zip(backtest["y_test"], backtest["y_pred_proba"], strict=True):
+        truth, distribution = aligned(outcome, forecast)
+        pit = distribution.cdf(truth) - rng.random(truth.shape) * distribution.pmf(truth)
+        parts.append(
+            pit.where(truth.notna())[chosen(columns, truth.columns)].to_numpy(float).ravel()
+        )
+    pits = np.concatenate(parts)
+    pits = pits[~np.isnan(pits)]
+    if ax is None:
+        ax = plt.subplots(figsize=(5.5, 3.6), layout="constrained")[1]
+    ax.hist(pits, bins=bins, range=(0, 1), density=True, color=BLUE, alpha=0.7, edgecolor="white")
+    ax.axhline(1, color="black", linewidth=0.9, linestyle="--")
+    ax.set(
+        title=f"Calibration of {len(pits)} forecasts",
+        xlabel="probability integral transform",
+        ylabel="density",
+        xlim=(0, 1),
+    )
+    return ax
