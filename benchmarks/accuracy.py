@@ -1,119 +1,114 @@
-"""Score the forecasters and their peers on a folder of data sets.
+"""Score Auto on the three yardsticks in a data folder, beside the scores stored there.
 
-    python benchmarks/accuracy.py DIR --out results/accuracy [--models Auto BVAR] [--only NAME]
+    python benchmarks/accuracy.py DATA [suite] [field] [leaderboard] [--only PREFIX ...]
 
-DIR holds NAME.csv files, with the time in the first column, and an index.json of the form
-{"NAME": {"freq": "M" or null, "sp": 12, "exog": ["column", ...]}}. Each set is forecast 1 to 6
-steps ahead from 24 origins in its second half. The score is CRPS from 99 quantiles, each series
-divided by its mean absolute change.
+suite and field: CRPS from 99 quantiles, each series divided by its mean absolute change, over that
+of the best peer. Auto gets X; on suite also sp, and on field any country's holidays.
+leaderboard: GIFT-Eval's CRPS, over Chronos-2's. Auto gets only the last 3,000 rows of y.
 
-AutoETS and AutoARIMA need statsforecast. Scores in DIR/peer_crps.csv, a row for each data set and
-a column for each peer, stand in for any peer that is not run.
+Run the same command again to resume; use a new --out after changing the code.
 """
 
 import argparse
-import json
+import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from competitors import Climatology, MinnesotaBVAR
 from runner import geometric_mean, report, run_jobs
-from scipy.stats import norm
+from sklearn.exceptions import ConvergenceWarning
+from tasks import DECILES, PERCENTILES, crps, load
 
-from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
+from sktime_dgfc import AutoDGFCForecaster
 
-LEVELS, STEPS, N_ORIGINS = np.arange(1, 100) / 100, [1, 2, 3, 4, 5, 6], 24
-OURS, PEERS = ["Auto", "DGFC"], ["AutoETS", "AutoARIMA", "BVAR", "Climatology"]
+YARDSTICKS = ["suite", "field", "leaderboard"]
+CLASSICAL = ["AutoARIMA", "AutoETS", "SeasonalNaive"]
+PRETRAINED = ["Chronos-2", "TiRex", "TimesFM-2.5", "Toto-2.0-2.5B", "Moirai-2", "TabPFN-TS"]
+WIDEST_TABLE = 2000
 
 
-def load(folder, name):
-    """Return y, X and the seasonal period."""
-    about = json.loads((Path(folder) / "index.json").read_text(encoding="utf-8"))[name]
-    table = pd.read_csv(Path(folder) / f"{name}.csv", index_col=0)
-    table.index = (
-        pd.PeriodIndex(pd.to_datetime(table.index), freq=about["freq"])
-        if about["freq"]
-        else range(len(table))
+def score_origin(data, yardstick, name, origin, joint):
+    task, public = load(data, yardstick)[name], yardstick == "leaderboard"
+    levels, later = DECILES if public else PERCENTILES, slice(origin, origin + task.horizon)
+    y, truth = task.y.iloc[max(origin - 3000, 0) : origin], task.y.iloc[later].to_numpy(float)
+    as_panel = y.shape[1] > (1 if joint else WIDEST_TABLE)
+    forecaster = AutoDGFCForecaster(
+        sp=task.about["sp"] if yardstick == "suite" else None,
+        holidays=task.about.get("country"),
+        panel="joint" if joint else "separate",
+        random_state=0,
     )
-    return (
-        table.drop(columns=about["exog"]),
-        table[about["exog"]] if about["exog"] else None,
-        about["sp"],
+    past, future = (None, None) if task.X is None else (task.X.iloc[:origin], task.X.iloc[later])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        forecaster.fit(pd.concat({c: y[c] for c in y}).to_frame("y") if as_panel else y, past)
+    found = forecaster.predict_quantiles(
+        range(1, task.horizon + 1), future, list(levels)
+    ).to_numpy()
+    if as_panel:
+        found = found.reshape(-1, task.horizon, len(levels)).swapaxes(0, 1)
+    found = found.reshape(*truth.shape, len(levels))
+    scale = np.ones(truth.shape[1]) if public else task.y.diff().abs().mean().to_numpy()
+    seen, edge = ~np.isnan(truth) & (scale > 0), 0 if public else 4
+    row = {
+        "task": name,
+        "loss": (crps(truth, found, levels) / np.where(scale > 0, scale, 1))[seen].sum(),
+        "size": np.abs(truth[seen]).sum() if public else seen.sum(),
+        "inside": ((found[..., edge] <= truth) & (truth <= found[..., -1 - edge]))[seen].sum(),
+        "cells": seen.sum(),
+        "warned": int(any(w.category is ConvergenceWarning for w in caught)),
+        "fits": 1,
+    }
+    return pd.DataFrame([row])
+
+
+def draw_chart(ratios, path):
+    """Draw each model's CRPS over Chronos-2's: a dot for each task, and their geometric mean."""
+    means = geometric_mean(ratios).sort_values()
+    figure, ax = plt.subplots(figsize=(7.5, 4), layout="constrained")
+    for row, (model, mean) in enumerate(means.items()):
+        colour = "#c0392b" if model == "Auto" else "0.4" if model in CLASSICAL else "#1f5fa8"
+        ax.plot(ratios[model], [row] * len(ratios), "o", color=colour, alpha=0.35, markersize=5)
+        ax.plot(mean, row, "|", color=colour, markersize=16, markeredgewidth=3)
+    ax.axvline(1, color="black", linewidth=0.7)
+    ax.set_yticks(range(len(means)), [f"{model}  {mean:.2f}" for model, mean in means.items()])
+    ax.set_xscale("log")
+    ax.set_xticks(ticks := [0.7, 1, 1.5, 2, 3, 5, 7], map(str, ticks))
+    ax.minorticks_off()
+    ax.invert_yaxis()
+    ax.set_xlabel("CRPS over Chronos-2's; lower is better. Dots: tasks. Bars: geometric means.")
+    ax.set_title("Auto (red), pretrained models (blue) and classical ones (grey)", fontsize=11)
+    figure.savefig(path, dpi=100)
+
+
+def run(args, yardstick):
+    tasks = {n: t for n, t in load(args.data, yardstick).items() if n.startswith(tuple(args.only))}
+    if not tasks:
+        return
+    jobs = [(args.data, yardstick, n, t, args.joint) for n in tasks for t in tasks[n].origins]
+    totals = run_jobs(score_origin, jobs, args.out, yardstick).groupby("task", sort=False).sum()
+    ours, public = totals["loss"] / totals["size"], yardstick == "leaderboard"
+    stored = Path(args.data) / yardstick / ("published.csv" if public else "peer_crps.csv")
+    peers = pd.read_csv(stored, index_col=0).loc[list(tasks)]
+    if public:
+        ratios = peers[PRETRAINED + CLASSICAL].assign(Auto=ours).div(peers["Chronos-2"], axis=0)
+        draw_chart(ratios, args.out / "leaderboard.png")
+        peers = peers[["Chronos-2"]]
+    held_out = np.array([task.held_out for task in tasks.values()])
+    table = pd.DataFrame(
+        {"CRPS": ours, "ratio": ours / peers.min(axis=1), "peer": peers.idxmin(axis=1)}
     )
-
-
-def origins(length, sp):
-    """Return training lengths whose spacing shares no factor with the season, or with two."""
-    last = length - max(STEPS)
-    widest = max((last - length // 2) // (N_ORIGINS - 1), 1)
-    step = max(step for step in range(1, widest + 1) if np.gcd(step, 2 * round(sp)) == 1)
-    return range(last - (N_ORIGINS - 1) * step, last + 1, step)
-
-
-def statsforecast_quantiles(model, y, X, X_future, sp):
-    from statsforecast import models
-
-    columns = []
-    for series in y.to_numpy(float).T:
-        if model == "AutoARIMA":
-            peer = models.AutoARIMA(season_length=sp if sp <= 12 else 1, approximation=True)
-        elif sp > 24 and len(y) > 3 * sp:
-            peer = models.MSTL(sp, trend_forecaster=models.AutoETS(model="ZZN"))
-        else:
-            peer = models.AutoETS(season_length=sp if sp <= 24 else 1)
-        use = [] if X is None or model != "AutoARIMA" else list(X.columns[X.std() > 0])
-        exog = (
-            {"X": X[use].to_numpy(float), "X_future": X_future[use].to_numpy(float)} if use else {}
-        )
-        peer = peer if np.ptp(series) else models.Naive()
-        out = peer.forecast(series.copy(), max(STEPS), level=[80], **exog)
-        sd = np.asarray(out["hi-80"] - out["lo-80"]) / (2 * norm.ppf(0.9))
-        columns.append(norm.ppf(LEVELS) * sd[:, None] + np.asarray(out["mean"])[:, None])
-    return np.stack(columns, axis=1)
-
-
-def quantiles(model, y, X, X_future, sp):
-    """Return quantiles (step, series, level). Peers get gaps filled, clipping and rounding."""
-    filled = y.astype(float).interpolate(limit_direction="both")
-    forecaster = {
-        "Auto": AutoDGFCForecaster(sp=sp, random_state=0),
-        "DGFC": DGFCForecaster(random_state=0),
-        "BVAR": MinnesotaBVAR(lags=4, sp=sp),
-        "Climatology": Climatology(),
-    }.get(model)
-    if model == "DGFC":  # the paper's model knows no regressors
-        X = X_future = None
-    if forecaster is None:
-        found = statsforecast_quantiles(model, filled, X, X_future, sp)
-    else:
-        paths = (
-            forecaster.fit(y if model in OURS else filled, X).predict_proba(STEPS, X_future).paths
-        )
-        found = np.moveaxis(np.quantile(paths, LEVELS, axis=0, method="inverted_cdf"), 0, -1)
-    found = np.where((y.min() >= 0).to_numpy()[:, None], found.clip(0), found)
-    return np.where((y.fillna(0) % 1 == 0).all().to_numpy()[:, None], found.round(), found)
-
-
-def score_origin(folder, name, model, origin):
-    y, X, sp = load(folder, name)
-    later = slice(origin, origin + max(STEPS))
-    found = quantiles(
-        model,
-        y.iloc[:origin],
-        *((None, None) if X is None else (X.iloc[:origin], X.iloc[later])),
-        sp,
-    )
-    truth = y.iloc[later].to_numpy(float)
-    errors = truth[..., None] - found
-    crps = (
-        2
-        * np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
-        / y.diff().abs().mean().to_numpy()
-    )
-    inside, seen = (found[..., 4] <= truth) & (truth <= found[..., 94]), ~np.isnan(truth)
-    return pd.DataFrame(
-        {"data set": name, "model": model, "crps": crps[seen], "inside": 1.0 * inside[seen]}
+    table = table.assign(coverage=totals["inside"] / totals["cells"], held_out=held_out)
+    report(args.out, yardstick, table.rename_axis("task"), 4)
+    for label, part in (
+        ("all", table),
+        ("tuned on", table[~held_out]),
+        ("held out", table[held_out]),
+    ):
+        print(f"{label}: {geometric_mean(part['ratio']):.3f}, worst {part['ratio'].max():.3f}")
+    print(
+        f"{totals['warned'].sum()} of {totals['fits'].sum()} fits warned of convergence", flush=True
     )
 
 
@@ -121,34 +116,14 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("data")
+    parser.add_argument("yardsticks", nargs="*", default=YARDSTICKS)
+    parser.add_argument("--only", nargs="+", metavar="PREFIX", default=[""])
+    parser.add_argument("--joint", action="store_true", help="pass each table as a joint panel")
     parser.add_argument("--out", type=Path, default=Path("results/accuracy"))
-    parser.add_argument(
-        "--models", nargs="+", choices=OURS + PEERS, default=[*OURS, "BVAR", "Climatology"]
-    )
-    parser.add_argument("--only", nargs="+", metavar="NAME")
     args = parser.parse_args()
-    jobs = []
-    for name in args.only or json.loads((args.folder / "index.json").read_text(encoding="utf-8")):
-        y, _, sp = load(args.folder, name)
-        jobs += [
-            (str(args.folder), name, model, t) for model in args.models for t in origins(len(y), sp)
-        ]
-    means = (
-        run_jobs(score_origin, jobs, args.out, "accuracy")
-        .groupby(["data set", "model"], sort=False)
-        .mean()
-    )
-    crps = means["crps"].unstack(sort=False)
-    if (stored := args.folder / "peer_crps.csv").exists():
-        crps = crps.combine_first(pd.read_csv(stored, index_col=0)).loc[crps.index]
-    crps = crps[[model for model in OURS + PEERS if model in crps]]
-    peers = crps.columns.intersection(PEERS)
-    table = crps.div(crps[peers].min(axis=1), axis=0) if len(peers) else crps
-    table.loc["geometric mean"] = geometric_mean(table)
-    if "Auto" in args.models:
-        table["Auto's 90% coverage"] = means["inside"].xs("Auto", level="model")
-    report(args.out, "crps_over_best_peer" if len(peers) else "crps", table.rename_axis("data set"))
+    for yardstick in args.yardsticks:
+        run(args, yardstick)
 
 
 if __name__ == "__main__":

@@ -1,58 +1,47 @@
 """Time, memory and convergence, as ratios measured in one run.
 
-    python benchmarks/speed.py [PART ...] --data DIR [--wide CSV]
+    python benchmarks/speed.py [PART ...] --data DATA [--peer PYTHON] [--before CHECKOUT]
+
+DATA is the folder of accuracy.py, with the paper's files in DATA/paper. The race needs --peer, a
+Python that can run peers.py. The part 'before' needs another checkout of this project.
 
 Timings are taken in turns with what they are compared to. Each line gives the ratio of the best
 times, and the median of the turns' ratios.
 """
 
 import argparse
-import os
-import pickle
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import auto_speed
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sktime.forecasting.model_evaluation import evaluate
-from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.api import DynamicFactorMQ
 from statsmodels.tsa.statespace.mlemodel import MLEModel
+from timing import in_new_process, in_turns, show
 
 from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster, simulate
 from sktime_dgfc.datasets import load_crime, load_macro_vintages
 from sktime_dgfc.forecasting.posterior import Posterior
-from sktime_dgfc.metrics import CRPS
-from sktime_dgfc.model.fit import fit_model
-from sktime_dgfc.model.spec import Sampling
-
-
-def in_turns(*calls, repeats=15):
-    times = np.empty((repeats, len(calls)))
-    for repeat, which in np.ndindex(times.shape):
-        start = time.perf_counter()
-        calls[which]()
-        times[repeat, which] = time.perf_counter() - start
-    return times.T
-
-
-def show(what, ours, theirs, unit="s"):
-    best, typical = np.min(ours) / np.min(theirs), np.median(ours / theirs)
-    sizes = f"{np.min(ours):.3g} / {np.min(theirs):.3g} {unit}"
-    print(f"{what}: {sizes} = {best:.2f}; median ratio {typical:.2f}", flush=True)
+from sktime_dgfc.model.options import Sampling
+from sktime_dgfc.model.sampling.chains import Watch
+from sktime_dgfc.model.sampling.runs import prepare_run, sample
+from sktime_dgfc.model.survey import Table, Wishes, survey
 
 
 def sampler(y, sampling, seed=0):
     """Return a call that samples the paper's model, without the checks around it."""
-    fit = DGFCForecaster(n_draws=1, n_warmup=0).fit(y)._instances[()].lead()
-    return lambda: fit_model(fit.spec, sampling, fit.values, fit.exog, seed)
+    fit = DGFCForecaster(n_draws=1, n_warmup=0).fit(y)._fitted.instances[()].pool.lead()
+    table, spec = Table(fit.values, fit.rows), fit.spec
+    found = survey(table, Wishes((), {}, spec.nonnegative, spec.bounds), auto=False, trend=False)
+    watch = Watch(sampling.n_threads)
+    return lambda: sample([prepare_run(spec, table, found, sampling, seed)], watch)[0]
 
 
 def synthetic(length, n):
@@ -60,7 +49,7 @@ def synthetic(length, n):
 
 
 def sweep(args):
-    y, rng, sweeps, draws = load_crime(args.data), np.random.default_rng(0), 1500, 400
+    y, rng, sweeps, draws = load_crime(args.data / "paper"), np.random.default_rng(0), 1500, 400
     (length, n), k = y.shape, 7
     model = MLEModel(stats.zscore(y.to_numpy(float)), k_states=k, initialization="stationary")
     model["design"], model["obs_cov"], model["transition"] = (
@@ -84,7 +73,7 @@ def sweep(args):
 
 
 def fit(args):
-    y = load_crime(args.data)
+    y = load_crime(args.data / "paper")
     default, auto, rival = in_turns(
         lambda: DGFCForecaster(random_state=0).fit(y).predict_proba(list(range(1, 13))),
         lambda: AutoDGFCForecaster(random_state=0).fit(y),
@@ -104,7 +93,7 @@ def threads(args):
         with ThreadPoolExecutor(count) as pool:
             list(pool.map(normals, range(2)))
 
-    y = load_crime(args.data)
+    y = load_crime(args.data / "paper")
     chains = (sampler(y, Sampling(1000, 500, 1, 2, count)) for count in (2, 1))
     times = in_turns(*chains, lambda: control(2), lambda: control(1))
     show("two chains on two threads / on one", *times[:2])
@@ -119,41 +108,6 @@ def scaling(args):
     base, long, wide = in_turns(call(500, 10), call(5000, 10), call(500, 100), repeats=3)
     show("5,000 rows / 500", long, base)
     show("100 series / 10", wide, base)
-
-
-def in_new_process(code, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return done.stdout.strip()
-
-
-def memory(args):
-    tables = {"10,000 x 10": synthetic(10_000, 10)}
-    if args.wide:
-        tables[args.wide.rsplit("/")[-1]] = pd.read_csv(args.wide, index_col=0).reset_index(
-            drop=True
-        )
-    for name, y in tables.items():
-        with tempfile.NamedTemporaryFile() as file:
-            pickle.dump(y, file)
-            file.flush()
-            for forecaster in ("DGFCForecaster", "AutoDGFCForecaster"):
-                code = f"""
-import pickle, time, sktime_dgfc
-y, start = pickle.load(open({file.name!r}, "rb")), time.perf_counter()
-fitted = sktime_dgfc.{forecaster}(random_state=0).fit(y)
-fitted.predict_proba(list(range(1, 13)))
-seconds = time.perf_counter() - start
-# Unlike getrusage, this does not inherit the parent's peak.
-peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-size = len(pickle.dumps(fitted)) / 1e6
-print(f"object {{size:.0f}} MB, process {{peak:.0f}} MB, {{seconds:.1f}} s")"""
-                print(f"{forecaster} on {name}: {in_new_process(code)}", flush=True)
 
 
 def startup(args):
@@ -190,8 +144,8 @@ def interrupt(args):
 
 def convergence(args):
     for name, y in (
-        ("crime", load_crime(args.data)),
-        ("macro", list(load_macro_vintages(args.data).values())[-1]),
+        ("crime", load_crime(args.data / "paper")),
+        ("macro", list(load_macro_vintages(args.data / "paper").values())[-1]),
     ):
         for moves in (True, False):
             rows = []
@@ -221,46 +175,8 @@ def convergence(args):
             print(f"{met.sum()} converged; medians {table.median().round(3).to_dict()}", flush=True)
 
 
-def updates(args):
-    y = load_crime(args.data)
-    DGFCForecaster().fit(y[:-1]).update(y, update_params=False).predict([1])  # compile first
-    for kind in (DGFCForecaster, AutoDGFCForecaster):
-        results = {}
-        for strategy in ("refit", "update", "no-update_params"):
-            start, cv = time.perf_counter(), ExpandingWindowSplitter(1, len(y) - 100)
-            scores = evaluate(
-                kind(random_state=0),
-                cv,
-                y,
-                strategy=strategy,
-                scoring=CRPS(scaled=True),
-                error_score="raise",
-            )
-            results[strategy] = time.perf_counter() - start, scores["test_CRPS"].mean()
-            if strategy != "refit":
-                show(
-                    f"{kind.__name__}, {strategy} / refit",
-                    results[strategy][0],
-                    results["refit"][0],
-                )
-                show("  CRPS x 1000", 1000 * results[strategy][1], 1000 * results["refit"][1], "")
-    long = synthetic(5000, 10)
-    for resample in (True, False):
-        fitted = [DGFCForecaster(random_state=0).fit(long[: rows - 3]) for rows in (500, 5000)]
-        calls = [
-            lambda f=f, resample=resample: f.update(long[: f.cutoff[0] + 2], update_params=resample)
-            for f in fitted
-        ]
-        show(
-            f"one update (update_params={resample}), 5,000 rows / 500",
-            *in_turns(*calls, repeats=3)[::-1],
-        )
-
-
-PARTS = {
-    part.__name__: part
-    for part in (sweep, fit, threads, scaling, memory, startup, interrupt, convergence, updates)
-}
+PAPER = sweep, fit, threads, scaling, startup, interrupt, convergence
+PARTS = {part.__name__: part for part in (*auto_speed.PARTS, *PAPER)}
 
 
 def main():
@@ -270,10 +186,9 @@ def main():
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; the default is all"
     )
-    parser.add_argument(
-        "--data", help="folder of the paper's data files; by default they are downloaded"
-    )
-    parser.add_argument("--wide", help="a CSV of many series, with the time in its first column")
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--peer", metavar="PYTHON")
+    parser.add_argument("--before", metavar="CHECKOUT")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown parts: {', '.join(unknown)}")

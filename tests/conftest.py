@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,12 +48,41 @@ def dgfc(**params):
     return DGFCForecaster(**SHORT | params)
 
 
+def auto(**params):
+    """Return Auto at its defaults, which are short already."""
+    return AutoDGFCForecaster(**{"n_jobs": 1, "random_state": 0} | params)
+
+
+def lead(forecaster):
+    """Return the first fitted model of a single table."""
+    return forecaster._fitted.instances[()].pool.lead()
+
+
+def daily(values, end="2024-06-30"):
+    return pd.Series(values, pd.date_range(end=end, periods=len(values)))
+
+
+def monthly(values):
+    return pd.Series(values, pd.period_range("2015-01", periods=len(values), freq="M"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
 def ar1(rng, length, rho=0.8):
     """Return a stationary AR(1) of unit variance."""
     path = rng.standard_normal(length)
     for t in range(1, length):
         path[t] = rho * path[t - 1] + np.sqrt(1 - rho**2) * path[t]
     return path
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 def mixed_frame(length=60, seed=0):

@@ -9,17 +9,20 @@ import inspect
 import types
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from sktime_dgfc import Prior
-from sktime_dgfc.kernels import jit
-from sktime_dgfc.kernels.tuples import Data, Keep, State
-from sktime_dgfc.model.chains import allocate, sweeps_for
-from sktime_dgfc.model.identified import own_covariance
+from sktime_dgfc.kernels.allocate import allocate
+from sktime_dgfc.kernels.compiler.jit import kernel, uncached_entry
+from sktime_dgfc.kernels.compiler.reference import by_reference
+from sktime_dgfc.kernels.terms.sharing import REACH_SD
+from sktime_dgfc.kernels.terms.tails import DF_SD, LEAST_DF
+from sktime_dgfc.kernels.terms.volatility import RHYTHM_SHAPE
+from sktime_dgfc.kernels.tuples import FAST, LEVEL, Data, Keep, Output, State
+from sktime_dgfc.model.prediction.identified import own_covariance, own_transition
 from sktime_dgfc.model.prior import resolve
-from sktime_dgfc.model.workspace import workspace
+from sktime_dgfc.model.sampling.chains import Job, empty_output, new_chain, sizes_for, sweeps_for
 
 LENGTH = 12
 TIES = np.array([0, 3, 4, 6, 7, 8, 11, 12])
@@ -45,6 +48,9 @@ class Case(NamedTuple):
     regressors: bool = False
     own: bool = False
     volatile: bool = False
+    cycle: bool = False
+    adaptive: bool = False
+    sharing: bool = False
     var: bool = False
     moves: bool = True
     gaps: bool = True
@@ -72,14 +78,22 @@ def draw_var(rng, g, start, sigma, variances):
     return np.array(path).T.copy()
 
 
-def own_system(params):
-    """Return the own state's transition, stationary covariance and shock covariance, at v = 1."""
-    aa, ab, bb = own_covariance(params)
-    step = np.array([[np.tanh(params[0]), 1.0], [0.0, np.tanh(params[1])]])
-    return step, np.array([[aa, ab], [ab, bb]]), np.diag(np.exp(params[2:]))
+def own_terms(params, cycle):
+    """Return a row of ``Draws.own``."""
+    first, second = np.tanh(params[4:6])
+    fast = np.array([first * (1 - second), second, np.exp(params[6])]) * cycle
+    return np.concatenate([np.tanh(params[:2]), np.exp(params[2:4]), fast])
 
 
-def observe(case, latents, design, coef_sd, coef_group):
+def own_systems(params, cycle):
+    """Return the transition, stationary covariance and shock covariance of each speed, at v = 1."""
+    terms = own_terms(params, cycle)
+    step, start = own_transition(terms), own_covariance(terms)
+    shocks = np.diag([*terms[[2, 3, 6]], 1e-300])
+    return [tuple(a[part, part] for a in (step, start, shocks)) for part in np.s_[:2, 2:]]
+
+
+def observe(case, latents, **known):
     """Return what the sampler is told about the latents."""
     n, length = latents.shape
     hidden = latents.copy()
@@ -95,41 +109,82 @@ def observe(case, latents, design, coef_sd, coef_group):
     if case.regressors:  # half of the cells are known exactly, and half up to rounding
         edges[2], n_groups[2], lower[2], upper[2] = 0, 0, np.floor(latents[2]), np.ceil(latents[2])
         lower[2, ::2] = upper[2, ::2] = latents[2, ::2]
-    observed, design_of = np.isfinite(hidden).astype(float), np.array([0, 1, 0])
     return Data(
-        order,
-        edges,
-        n_groups,
-        lower,
-        upper,
-        observed,
-        seen,
-        design,
-        design_of,
-        coef_sd,
-        coef_group,
-        case.own,
-        case.volatile,
-        case.moves,
+        order=order,
+        edges=edges,
+        n_groups=n_groups,
+        lower=lower,
+        upper=upper,
+        observed=np.isfinite(hidden).astype(float),
+        n_observed=seen,
+        own=case.own,
+        cycle=case.cycle,
+        volatile=case.volatile,
+        learn_tails=case.adaptive,
+        sharing=case.sharing,
+        moves=case.moves,
+        turns=2,
+        **known,
     )
+
+
+def draw_regression(rng, case, hyper):
+    """Return what is known of the regression, its state, and its value.
+
+    Of the three regressors the last is each series' own, as an echo or a panel's X is.
+    """
+    n, p, g, t = 3, 3 * case.regressors, 2 * case.regressors, np.arange(LENGTH)
+    known = {
+        "design": np.array([[t**0, np.cos(t)], [t**0, np.sin(t)]])[:, :p].copy(),
+        "design_of": np.array([0, 1, 0]),
+        "private": np.array([[np.sin(2 * t)], [t / 6 - 1], [np.cos(3 * t)]])[:, :p].copy(),
+        "coef_sd": np.array([[0, 1, 0.5], [0, 1, 1], [2, 1, 0.5]])[:, :p].copy(),
+        "coef_group": np.array([[0, 0, 0], [0, 0, 1], [-1, 0, 1]])[:, :p].copy(),
+        "shared_sd": np.array([0, 1, 0.7])[:p] * case.sharing,
+        "shared_group": np.array([0, 0, 1])[:p],
+        "reach": np.array([1.0, 0.5, 2.0]),
+    }
+    local = rng.standard_cauchy((n, g)) ** 2
+    common, scale = (hyper.coef_scale * rng.standard_cauchy((2, g))) ** 2
+    shared = known["shared_sd"] * np.sqrt(scale[known["shared_group"]]) * rng.standard_normal(p)
+    reach = known["reach"] * (1 + REACH_SD * case.sharing * rng.standard_normal(n))
+    group, sd = known["coef_group"], known["coef_sd"]
+    multiplier = np.where(group < 0, 1, np.take_along_axis(local * common, group, 1))
+    coef = sd * np.sqrt(multiplier) * rng.standard_normal((n, p)) + np.outer(reach, shared)
+    columns = np.hstack([known["design"][known["design_of"]], known["private"]])
+    state = {"coef": coef, "coef_local": local, "coef_global": common}
+    state |= {"shared": shared, "shared_scale": scale, "reach": reach}
+    return known, state, np.einsum("ip,ipt->it", coef, columns)
+
+
+def draw_variances(rng, case, hyper):
+    """Return the rhythms' slots, the state of the variances, and each cell's multiplier."""
+    n, rho, t = 3, hyper.volatility_persistence, np.arange(LENGTH)
+    slots = np.array([t % 2, 2 + t // 4])[: 2 * case.adaptive].copy()
+    rhythm = rng.gamma(RHYTHM_SHAPE, 1 / RHYTHM_SHAPE, (n, 5 * case.adaptive))
+    df = LEAST_DF + (hyper.tail_df - LEAST_DF) * np.exp(DF_SD * case.adaptive * rng.normal(size=n))
+    vol_sd = np.abs(rng.normal(0, hyper.volatility_scale, n + 1))
+    log_vol, weights = np.zeros((n + 1, LENGTH)), np.ones((3, n, LENGTH))
+    if case.volatile:
+        shocks = np.diag(vol_sd**2)
+        log_vol = draw_var(rng, rho * np.eye(n + 1), shocks / (1 - rho**2), shocks, t**0)
+        half = np.array([df, np.full(n, hyper.tail_df), df])[..., None] / 2
+        weights = rng.gamma(half, 1 / half, weights.shape)
+        weights[2, :, 0] = 1.0
+    state = {"log_vol": log_vol, "vol_sd": vol_sd, "rhythm": rhythm, "tail_df": df}
+    state |= dict(zip(("tails", "jumps", "bursts"), weights, strict=True))
+    return slots, state, np.exp(log_vol[:n] + log_vol[n]) / rhythm[:, slots].prod(axis=1)
 
 
 def draw_model(rng, case):
     """Return data and a state drawn jointly from the prior."""
-    hyper, n, k, p, length = case.hyper(), 3, case.k, 3 * case.regressors, LENGTH
-    t, df, rho = np.arange(length), hyper.tail_df, hyper.volatility_persistence
-    vol_sd = np.abs(rng.normal(0, hyper.volatility_scale, n + 1))
-    log_vol, tails, jumps = np.zeros((n + 1, length)), *np.ones((2, n, length))
-    if case.volatile:
-        variances = np.diag(vol_sd**2)
-        log_vol = draw_var(
-            rng, rho * np.eye(n + 1), variances / (1 - rho**2), variances, np.ones(length)
-        )
-        tails, jumps = rng.gamma(df / 2, 2 / df, (2, n, length))
-    scale = np.exp(log_vol[:n] + log_vol[n])
+    hyper, n, k = case.hyper(), 3, case.k
+    slots, variances, scale = draw_variances(rng, case, hyper)
+    known, regression, latents = draw_regression(rng, case, hyper)
 
     g, sigma = draw_dynamics(rng, hyper, k)
-    factors = draw_var(rng, g, solve_discrete_lyapunov(g, sigma), sigma, np.exp(log_vol[n]))
+    common = np.exp(variances["log_vol"][n])
+    factors = draw_var(rng, g, solve_discrete_lyapunov(g, sigma), sigma, common)
     local = rng.gamma(hyper.loading_df / 2, 2 / hyper.loading_df, (n, k))
     steps = rng.gamma([hyper.first_shrinkage] + [hyper.later_shrinkage] * (k - 1))
     loadings = rng.standard_normal((n, k)) / np.sqrt(local * np.cumprod(steps))
@@ -137,53 +192,40 @@ def draw_model(rng, case):
     if case.var:
         loadings, noise = np.eye(n), np.zeros(n)
 
-    design = np.array([[t**0, np.cos(t), np.sin(2 * t)], [t**0, np.sin(t), t / 6 - 1]])[
-        :, :p
-    ].copy()
-    coef_sd = np.array([[0, 1, 0.5], [0, 1, 1], [2, 1, 0.5]])[:, :p].copy()
-    coef_group = np.array([[0, 0, 0], [0, 0, 1], [-1, 0, 1]])[:, :p].copy()
-    coef_local = rng.standard_cauchy((n, 2 * case.regressors)) ** 2
-    coef_global = (hyper.coef_scale * rng.standard_cauchy(2 * case.regressors)) ** 2
-    multiplier = np.where(
-        coef_group < 0, 1, np.take_along_axis(coef_local * coef_global, coef_group, 1)
-    )
-    coef = coef_sd * np.sqrt(multiplier) * rng.standard_normal((n, p))
-
     centre = rng.normal(hyper.own_mean, hyper.own_sd)
-    params, own = rng.normal(centre, hyper.own_sd, (n, 4)), np.zeros((n, 2, length))
+    params, own = rng.normal(centre, hyper.own_sd, (n, 7)), np.zeros((n, 4, LENGTH))
     for i in range(n * case.own):
-        own[i] = draw_var(rng, *own_system(params[i]), noise[i] * scale[i] / jumps[i])
+        slow, fast = own_systems(params[i], case.cycle)
+        own[i, :2] = draw_var(rng, *slow, noise[i] * scale[i] / variances["jumps"][i])
+        if case.cycle:
+            own[i, 2:] = draw_var(rng, *fast, noise[i] * scale[i] / variances["bursts"][i])
 
-    latents = loadings @ factors + np.einsum("ip,ipt->it", coef, design[[0, 1, 0]]) + own[:, 0]
-    latents += np.sqrt(noise[:, None] * scale / tails) * rng.standard_normal((n, length))
+    latents += loadings @ factors + own[:, LEVEL] + own[:, FAST]
+    latents += np.sqrt(noise[:, None] * scale / variances["tails"]) * rng.normal(size=scale.shape)
     state = State(
-        latents,
-        factors,
-        g,
-        sigma,
-        loadings,
-        noise,
-        local,
-        steps,
-        coef,
-        coef_local,
-        coef_global,
-        own,
-        params,
-        centre,
-        log_vol,
-        vol_sd,
-        tails,
-        jumps,
+        latents=latents,
+        factors=factors,
+        transition=g,
+        innovation=sigma,
+        loadings=loadings,
+        noise=noise,
+        loading_local=local,
+        loading_steps=steps,
+        own=own,
+        own_params=params,
+        own_centre=centre,
+        **regression,
+        **variances,
     )
-    return observe(case, latents, design, coef_sd, coef_group), state
+    return observe(case, latents, slots=slots, **known), state
 
 
 def statistics(state):
     """Return bounded functions of every part of the state, and of how the parts fit together."""
     x, eta = state.latents, state.factors
     ordered = np.sort(x, axis=1)
-    errors = (x - state.loadings @ eta - state.own[:, 0]) / np.sqrt(state.noise + 1e-9)[:, None]
+    errors = x - state.loadings @ eta - state.own[:, LEVEL] - state.own[:, FAST]
+    errors /= np.sqrt(state.noise + 1e-9)[:, None]
     shocks = np.linalg.solve(
         np.linalg.cholesky(state.innovation), eta[:, 1:] - state.transition @ eta[:, :-1]
     )
@@ -197,9 +239,12 @@ def statistics(state):
         state.transition,
         state.loadings,
         state.coef,
+        state.shared,
+        state.reach,
+        state.coef - np.outer(state.reach, state.shared),
         state.own[:, :, [0, -1]],
-        state.own_params - [0, 0, -2, -7],
-        state.own_centre - [0, 0, -2, -7],
+        state.own_params - [0, 0, -2, -7, 0, 0, 0],
+        state.own_centre - [0, 0, -2, -7, 0, 0, 0],
         state.log_vol[:, [0, 5, -1]],
     ]
     sizes = [
@@ -212,7 +257,11 @@ def statistics(state):
         state.loading_steps,
         state.coef_local,
         state.coef_global,
+        state.shared_scale,
         state.vol_sd,
+        state.rhythm,
+        state.tail_df,
+        state.bursts.mean(axis=1),
         state.tails.mean(axis=1),
         state.jumps.mean(axis=1),
         errors.std(axis=1),
@@ -229,14 +278,37 @@ def statistics(state):
     )
 
 
+def chain_at(case, data, state):
+    """Return a chain at the state, and the scratch of its sweep."""
+    gaps = np.ascontiguousarray(np.argwhere(data.observed == 0))
+    keep = Keep(np.zeros(4, np.int64), NOTHING, NOTHING, gaps, 1)
+    job = Job("var" if case.var else "factor", data, case.hyper(), keep, [state], [], 0, 1, 1)
+    draws, ends, kept = empty_output(job)
+    chain = new_chain(data, job.hyper, state, Output(keep, draws, ends, kept[0]), 1)
+    return chain, allocate(sweeps_for(job.dynamics, data)[1], sizes_for(state))
+
+
 def run_sweeps(rng, case, data, state, count):
-    """Run warm-up sweeps, then as many later ones, keeping the last; return the workspace."""
-    keep = Keep(np.zeros(4, np.int64), NOTHING, NOTHING, NOTHING.reshape(0, 2), 1)
-    draws, ends, gaps = allocate(state, data, keep, 1, 1)
-    work = workspace(data, state)
-    sweeps, out = sweeps_for("var" if case.var else "factor", data), (keep, draws, ends, gaps[0])
-    sweeps(rng, data, case.hyper(), state, work, out, -count, count, count)
-    return work
+    """Run warm-up sweeps, then as many later ones, keeping the last; return the chain."""
+    chain, work = chain_at(case, data, state)
+    sweeps = sweeps_for("var" if case.var else "factor", data)[0]
+    sweeps(rng, chain._replace(thin=count), work, -count, count)
+    return chain
+
+
+def repeated(step, scratch):
+    """Compile step(rng, chain, scratch); return run(rng, chain, times), with scratch of that type."""
+    step = kernel(step)
+
+    @uncached_entry
+    def repeat(rng, chain, work, times):
+        chain, work = by_reference(chain), by_reference(work)
+        for _ in range(times):
+            step(rng, chain, work)
+
+    return lambda rng, chain, times: repeat(
+        rng, chain, allocate(scratch, sizes_for(chain.state)), times
+    )
 
 
 def worst_drift(case, advance, replicates, seed=0):
@@ -266,8 +338,3 @@ def mutant(module, old, new, **names):
     exec(source.replace(old, new), vars(copy))
     vars(copy).update(names)
     return copy
-
-
-def callable_kernel(function):
-    """Compile a function of a test as an entry, but with no cache."""
-    return numba.njit(pipeline_class=jit._SMALL, **jit.FLAGS)(function)

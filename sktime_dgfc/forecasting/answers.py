@@ -138,7 +138,7 @@ class Question:
         early = (wanted > ended.min()) & (wanted < len(history.timeline))
         if early.any():  # a member that ends early is forecast from what the others did since
             past = reach.rows.take(slice(known))
-            later = pool._replace(fits={name: with_exog(f, past) for name, f in pool.fits.items()})
+            later = pool.changed(lambda fits: [with_exog(fit, past) for fit in fits])
         inside = (
             [rows[rows <= last] for (rows, _), last in self._with_cutoffs()] if early.any() else []
         )

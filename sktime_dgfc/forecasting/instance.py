@@ -160,5 +160,5 @@ def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance
     rows = timeline_rows(history, history.exog)
     activity = old.activity._replace(lifetimes=_activity(history.values, rows, recipe).lifetimes)
     table = _table(history.values, rows, activity)
-    fits = {name: advance(fit, table) for name, fit in old.pool.fits.items()}
-    return old._replace(history=history, activity=activity, pool=old.pool._replace(fits=fits))
+    pool = old.pool.changed(lambda fits: [advance(fit, table) for fit in fits])
+    return old._replace(history=history, activity=activity, pool=pool)

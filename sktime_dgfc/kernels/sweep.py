@@ -20,12 +20,12 @@ from .moves.remix import remix_factors
 from .moves.scale import scale_series
 from .numerics.variates import pick
 from .prediction.record import record
-from .tuples import Cells, Data, Hyper, Output, Priors, Rng, State, Var
 from .terms import own_step, var_copula, volatility
 from .terms.own_step import draw_loadings_and_own, draw_own_centre
 from .terms.sharing import draw_shared
 from .terms.var_copula import draw_var_latents
 from .terms.volatility import clear, draw_common_volatility, draw_volatility
+from .tuples import Cells, Data, Hyper, Output, Priors, Rng, State, Var
 
 _RELAX = -0.6  # see ``variates.relaxed_normal``; a warp leaves no old factors to relax from
 _ROUNDS = 5  # each adds a sixth to the time, and about as much to the worst ESS

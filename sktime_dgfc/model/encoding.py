@@ -8,11 +8,11 @@ from ..kernels.tuples import Floats, Ints
 from .margins.power import PowerMargin, power_margins
 from .margins.ranks import RankMargin, rank_margin
 from .margins.scales import Scale, check_loggable, find_scale, find_support
+from .options import Spec
 from .regressors.clock import Rows
 from .regressors.cycles import Echo, Rhythms, learn_rhythms
 from .regressors.design import Design, Regressors, regressors
 from .regressors.pilot import Ridge
-from .options import Spec
 from .survey import Survey, Table
 
 Margin = RankMargin | PowerMargin

@@ -1,12 +1,11 @@
 """Models whose paths are pooled. Each path comes whole from one model, so it keeps its dependence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from .result import Fit
 from .limits import steps_at_once
 from .prediction.advance import fitted_pieces
 from .prediction.components import Name, component_effects
@@ -14,6 +13,7 @@ from .prediction.gaps import missing_draws
 from .prediction.paths import Piece, future_pieces, spread_over_draws
 from .prediction.scenario import scenario_paths
 from .regressors.clock import Rows
+from .result import Fit
 
 _COMPONENT_PATHS = 300
 
@@ -29,6 +29,12 @@ class Pool(NamedTuple):
     def lead(self) -> Fit:
         """Return the first model."""
         return next(iter(self.fits.values()))
+
+    def changed(self, change: Callable[[list[Fit]], list[Fit]]) -> "Pool":
+        """Return the pool with a change made to its fits; of like models, only to the first."""
+        distinct = {fit.spec: fit for fit in reversed(self.fits.values())}
+        new = dict(zip(distinct, change(list(distinct.values())), strict=True))
+        return self._replace(fits={name: new[fit.spec] for name, fit in self.fits.items()})
 
     def shares(self, n_paths: int) -> Iterator[tuple[Fit, Ints]]:
         """Yield each model that gives paths, and which they are. Models take turns."""

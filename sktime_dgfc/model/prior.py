@@ -44,6 +44,10 @@ class Prior:
         Prior median of an own level's autoregressive coefficient.
     own_variance : float, default=0.3
         Prior median of its shock variance, over the noise variance.
+    slope_persistence, slope_variance : float, default=0.76 and 0.0009
+        The same two for the slope that pushes the level.
+    cycle_variance : float, default=0.6
+        The same variance for the fast part, with ``own_dynamics="cycle"``.
 
     Examples
     --------
@@ -68,6 +72,9 @@ class Prior:
     tail_df: float = 8.0
     own_persistence: float = 0.9
     own_variance: float = 0.3
+    slope_persistence: float = math.tanh(1.0)
+    slope_variance: float = math.exp(-7.0)
+    cycle_variance: float = 0.6
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -88,13 +95,12 @@ _RANGES = {
     "volatility_persistence": (0, 1),
     "tail_df": (2, math.inf),
     "own_persistence": (-0.9999, 0.9999),
+    "slope_persistence": (-0.9999, 0.9999),
 }
 
 # Normal priors on the parameters of ``kernels.terms.own``, as the sampler moves them. Each series'
 # values spread by _OWN_SD around a common centre.
-_SLOPE_MEAN = 1.0
-_SLOPE_VARIANCE_MEAN = -7.0
-_FAST_MEAN = (0.6, 0.0, -0.5)
+_FAST_MEAN = (0.6, 0.0)
 _OWN_SD = (0.8, 0.5, 1.5, 2.0, 0.6, 0.3, 1.5)
 
 
@@ -110,7 +116,7 @@ def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
             f"{prior.innovation_df}. Raise it, or leave it at None."
         )
     numbers = {name: float(value) for name, value in fields.items()}
-    level = math.atanh(numbers.pop("own_persistence"))
-    variance = math.log(numbers.pop("own_variance"))
-    own_mean = np.array([level, _SLOPE_MEAN, variance, _SLOPE_VARIANCE_MEAN, *_FAST_MEAN])
+    slow = [math.atanh(numbers.pop(f"{part}_persistence")) for part in ("own", "slope")]
+    level, slope, fast = (math.log(numbers.pop(f"{x}_variance")) for x in ("own", "slope", "cycle"))
+    own_mean = np.array([*slow, level, slope, *_FAST_MEAN, fast])
     return Hyper(**numbers, own_mean=own_mean, own_sd=np.array(_OWN_SD))

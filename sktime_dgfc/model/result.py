@@ -6,9 +6,9 @@ import numpy as np
 
 from ..kernels.tuples import Draws, Ends, Floats, Hyper, Ints, Rng, Singles, Spread, State
 from .encoding import Encoding
+from .options import Spec
 from .prior import resolve
 from .regressors.clock import Rows
-from .options import Spec
 
 _STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights")
 ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)

@@ -7,10 +7,10 @@ import numpy as np
 from ..kernels.tuples import Floats
 from .margins.power import PowerMargin, power_margins
 from .margins.scales import Support, find_support, tame
+from .options import Bounds
 from .regressors.clock import Rows, Season
 from .regressors.design import Design
 from .regressors.learn import Candidates, Holidays, month_block
-from .options import Bounds
 
 
 class Table(NamedTuple):

@@ -49,7 +49,8 @@ RECORDS: dict[str, tuple[Any, str]] = {
         Prior,
         """innovation_df innovation_scale transition_mean transition_precision noise_shape
         noise_rate loading_df first_shrinkage later_shrinkage coef_scale volatility_persistence
-        volatility_scale tail_df own_persistence own_variance""",
+        volatility_scale tail_df own_persistence own_variance slope_persistence slope_variance
+        cycle_variance""",
     ),
     "encoding": (Encoding, "scales margins design rhythms echo"),
     "scale": (Scale, "support difference offset tamed straight"),

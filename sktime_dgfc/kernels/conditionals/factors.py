@@ -28,8 +28,8 @@ from ..compiler.lanes import LANES, load, spread, store
 from ..numerics.linalg import add_rows, add_scaled, copy_matrix, fill, set_scaled, transpose
 from ..numerics.matrices import combine, multiply, whiten
 from ..numerics.variates import add_normals
-from ..tuples import FAST, LEVEL, SLOPE, Cells, Floats, Ints, Rng, Row, Singles, Square, State, Var
 from ..terms.own import slow_parameters, slow_stationary
+from ..tuples import FAST, LEVEL, SLOPE, Cells, Floats, Ints, Rng, Row, Singles, Square, State, Var
 from .steady import Past, imagine_past
 
 _STEADY = 1e-7

@@ -9,8 +9,8 @@ import math
 from ..compiler.jit import kernel
 from ..numerics.linalg import set_scaled
 from ..numerics.variates import accept
-from ..tuples import Cells, Data, Hyper, Priors, Rng, State
 from ..terms.sharing import REACH_SD
+from ..tuples import Cells, Data, Hyper, Priors, Rng, State
 
 _STEPS = 3
 

@@ -13,6 +13,7 @@ from ..compiler.jit import entry, kernel
 from ..compiler.reference import by_reference
 from ..numerics.linalg import add_scaled, cholesky, copy_matrix, dot, multiply_t, transpose
 from ..numerics.variates import truncated_normal
+from ..terms.own import advance_own
 from ..tuples import (
     FAST,
     FAST_VAR,
@@ -28,7 +29,6 @@ from ..tuples import (
     Rng,
     Spread,
 )
-from ..terms.own import advance_own
 from .forecast import BySeries, Paths, Step, step_state, usual_variance, with_tail
 
 _WILDEST = 9.0  # a squared standardised error counts toward volatility up to this

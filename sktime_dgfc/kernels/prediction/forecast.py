@@ -7,6 +7,7 @@ from ..compiler.jit import entry, kernel
 from ..compiler.reference import by_reference
 from ..numerics.linalg import cholesky, copy_matrix, dot
 from ..numerics.variates import gamma
+from ..terms.own import advance_own
 from ..tuples import (
     FAST,
     FAST_VAR,
@@ -21,7 +22,6 @@ from ..tuples import (
     Ints,
     Rng,
 )
-from ..terms.own import advance_own
 
 BySeries = Annotated[Floats, "n"]
 NOISE, SLOW, BURST, COMMON = range(4)  # the variances behind a simulated cell

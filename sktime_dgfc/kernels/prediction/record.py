@@ -6,8 +6,8 @@ import numpy as np
 
 from ..compiler.jit import hot_kernel, kernel
 from ..numerics.linalg import copy_matrix, set_scaled
-from ..tuples import Cells, Data, Floats, Ints, Output, Singles, State, Var
 from ..terms.own import fast_parameters, slow_parameters
+from ..tuples import Cells, Data, Floats, Ints, Output, Singles, State, Var
 
 
 @hot_kernel

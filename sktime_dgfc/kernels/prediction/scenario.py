@@ -13,6 +13,7 @@ from ..compiler.jit import entry, kernel
 from ..compiler.reference import by_reference
 from ..numerics.linalg import add_rows, add_scaled, cholesky, dot, fill, invert, set_scaled
 from ..numerics.variates import truncated_normal
+from ..terms.own import advance_own
 from ..tuples import (
     FAST,
     FAST_LAG,
@@ -32,7 +33,6 @@ from ..tuples import (
     Rng,
     Spread,
 )
-from ..terms.own import advance_own
 from .forecast import BURST, COMMON, NOISE, SLOW, Paths
 
 _GIBBS_PASSES = 20

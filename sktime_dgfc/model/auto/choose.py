@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
+from ..margins.power import PowerMargin
+from ..options import Spec
 from ..prior import Prior
 from ..regressors.pilot import carried, mean, moving_average
-from ..options import Spec
 from ..survey import Survey, Table, Wishes
+from .weights import usual_horizon
 
-_CYCLES = Prior(own_persistence=0.95, own_variance=0.1)
-_TRENDS = Prior(
-    own_persistence=0.998, own_variance=0.1, transition_mean=0.99, transition_precision=300.0
-)
-_CHANGES = Prior(own_persistence=0.96, own_variance=0.1)
+_SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
+_CYCLES = Prior(own_persistence=0.96, **_SHARED)
+_TRENDS = Prior(own_persistence=0.998, transition_mean=0.99, transition_precision=300.0, **_SHARED)
+_CHANGES = Prior(own_persistence=0.96, **_SHARED)
+_SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
+_TINY = 100  # cells
+_SHORT_ROWS = 36
 _MEMORY = 10  # rows that count as recent
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
@@ -35,10 +39,11 @@ class Traits(NamedTuple):
 
     coarse: bool  # few distinct values, or a large atom
     short: bool  # far shorter than the table, so that its range is no guide
-    difference: bool | str  # the kind that would suit it, if any can be taken
-    persistence: float  # lag-1 autocorrelation
-    rebound: float  # that of its changes: -0.5 for noise, 0 for a random walk
-    naive: float  # error of the last value over that of a moving average
+    difference: bool | str = False  # the kind that would suit it, if any can be taken
+    returns: bool = False  # its swings fade well within the usual horizon
+    persistence: float = 0.0  # lag-1 autocorrelation
+    rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
+    naive: float = np.inf  # error of the last value over that of a moving average
 
 
 def _naive_ratio(z: Floats) -> Floats:
@@ -52,47 +57,48 @@ def _naive_ratio(z: Floats) -> Floats:
     return np.minimum(np.divide(*errors.sum(axis=2)), np.divide(*(errors @ recent)))
 
 
-def _traits(values: Floats, survey: Survey) -> list[Traits]:
+def _is_running_total(steps: Floats) -> bool:
+    """Say whether a series only rises or stays, but for a few small corrections."""
+    falls = steps[steps < 0]
+    return len(steps) >= 20 and len(falls) < 0.02 * len(steps) and -falls.sum() < 0.1 * steps.sum()
+
+
+def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> bool | str:
+    """Return the difference that would suit a series, given a typical step of its latent."""
+    seen, steps = y[~np.isnan(y)], np.diff(y)
+    steps = steps[~np.isnan(steps)]
+    if len(steps) < 0.7 * (len(seen) - 1):
+        return False
+    if _is_running_total(steps):
+        return "rise"
+    if curve.power > 0.25 or seen.min() <= 0:
+        return True
+    log_step = step * curve.scale / (seen.mean() / curve.unit) ** curve.power
+    return "log" if log_step < _LARGEST_LOG_STEP else True
+
+
+def _traits(table: Table, survey: Survey) -> list[Traits]:
     z = survey.residuals
-    changes = np.diff(z) - mean(np.diff(z))
-    variance = np.maximum(mean(changes**2), 1e-12)[:, 0]
-    persistence = 1 - 0.5 * variance / np.maximum(mean(z**2)[:, 0], 1e-12)
-    rebound, naive = mean(changes[:, 1:] * changes[:, :-1])[:, 0] / variance, _naive_ratio(z)
+    lag = max(1, min(usual_horizon(table.rows), z.shape[1] // 8))
+    variance, changes = np.maximum(mean(z**2), 1e-12), np.diff(z) - mean(np.diff(z))
+    step = np.maximum(mean(changes**2), 1e-12)
+    persistence = 1 - 0.5 * step / variance
+    memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
+    rebound = mean(changes[:, 1:] * changes[:, :-1]) / step
+    measures = np.hstack([persistence, rebound, _naive_ratio(z)[:, None]]).tolist()
     traits = []
-    for i, (y, support, curve) in enumerate(
-        zip(values.T, survey.supports, survey.curves, strict=True)
-    ):
-        seen, steps = y[~np.isnan(y)], np.diff(y)
-        steps, counts = steps[~np.isnan(steps)], np.unique(seen, return_counts=True)[1]
-        few = len(counts) < 2 or len(seen) < 5
+    for i, y in enumerate(table.values.T):
+        seen = y[~np.isnan(y)]
+        counts = np.unique(seen, return_counts=True)[1]
+        short = len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS)
+        if len(counts) < 2 or len(seen) < 5:
+            traits.append(Traits(True, short))
+            continue
         atom = counts.max() > max(0.15 * len(seen), 2)
-        coarse = bool(few or atom or (support.whole and np.ptp(seen) < 15))
-        kind: bool | str = not few and len(steps) >= 0.7 * (len(seen) - 1)
-        log_step = (
-            np.sqrt(variance[i]) * curve.scale * (seen.mean() / curve.unit + 1e-9) ** -curve.power
-            if curve.power <= 0.25
-            else np.inf
-        )
-        if (
-            kind
-            and len(steps) >= 20
-            and (steps < 0).mean() < 0.02
-            and (steps > 0).mean() > 0.05
-            and -steps[steps < 0].sum() < 0.1 * steps.sum()
-        ):
-            kind = "rise"
-        elif kind and seen.min() > 0 and log_step < _LARGEST_LOG_STEP:
-            kind = "log"
-        short = len(seen) < len(y) / 3 and len(seen) < 36 and len(counts) > 1
-        traits.append(
-            Traits(
-                coarse,
-                short,
-                kind,
-                *(0.0, 0.0, np.inf) * few,
-                *(persistence[i], rebound[i], naive[i]) * (not few),
-            )
-        )
+        coarse = bool(atom or (survey.supports[i].whole and np.ptp(seen) < 15))
+        kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
+        returns = bool(memory[i, 0] < (0.5 if lag > 12 else 0.15))
+        traits.append(Traits(coarse, short, kind, returns, *measures[i]))
     return traits
 
 
@@ -105,9 +111,9 @@ def _for_cycles(traits: Traits) -> Treatment:
         return "power", "rise", "is a running total"
     if traits.coarse:
         return "spline", False, "few distinct values"
-    if traits.difference and traits.persistence > 0.9 and traits.rebound > -0.25:
+    if traits.difference and traits.persistence > 0.9 and not traits.returns and traits.rebound > -0.25:
         return "power", traits.difference, f"wanders ({evidence})"
-    if traits.persistence > 0.98:  # ranks would lose the size of its steps
+    if traits.persistence > 0.98 and not traits.returns:  # ranks would lose the size of its steps
         return "power", False, f"moves steadily, with noise ({evidence})"
     return "spline", False, f"returns to its mean, or is noisy ({evidence})"
 
@@ -122,41 +128,48 @@ def _for_changes(traits: Traits) -> Treatment:
     if traits.difference == "rise":
         return "power", "rise", "is a running total"
     if traits.coarse:
-        return "spline", False, "few distinct values"
+        return "power", False, "few distinct values"
     evidence = f"the last value errs {traits.naive:.2f} times as much as a moving average"
     if not traits.difference:
         return "power", False, "too many gaps to difference"
+    if traits.returns:
+        return "power", False, "returns to its pattern"
     return "power", traits.difference if traits.naive < 1.1 else False, evidence
 
 
 _SHORT = "power", False, "a short history: a fixed curve lets it borrow the others' seasons"
 
 
+def _for_sparse(traits: Traits) -> Treatment:
+    return "power", False, "few distinct values, and too few of them to tell models apart"
+
+
 def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
-    """Return the models to pool, by name."""
-    traits = _traits(table.values, survey)
+    """Return the models to pool, by name. They may be the same."""
+    traits = _traits(table, survey)
+    coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
+    tiny = coarse == 1 and table.values.size <= _TINY
+    # In sparse counts with no sign of persistence, more terms would only fit the noise.
+    rich = not (tiny or (coarse > 0.5 and persistence < 0.15 + len(table.values) ** -0.5))
     plans = {}
     for name, treat, prior, k in (
         ("cycles", _for_cycles, _CYCLES, 4),
         ("trends", _for_trends, _TRENDS, 2),
         ("changes", _for_changes, _CHANGES, 3),
     ):
+        treat = _for_sparse if tiny else treat
         treated = [_SHORT if one.short else treat(one) for one in traits]
         margins, differences, reasons = zip(*treated, strict=True)
         spec = Spec(
-            min(k, len(traits)),
-            prior,
-            wishes.seasons,
-            margins,
-            differences,
-            wishes.nonnegative,
-            wishes.bounds,
+            n_factors=min(k, len(traits)) if rich else 1,
+            prior=prior if rich else _SPARSE,
+            seasons=wishes.seasons,
+            margins=margins,
+            differences=differences,
+            nonnegative=wishes.nonnegative,
+            bounds=wishes.bounds,
             own=True,
-            cycle=True,
-            volatile=True,
-            adaptive=True,
-            evolving=True,
-            sharing=True,
+            **dict.fromkeys(("cycle", "volatile", "adaptive", "evolving", "sharing"), rich),
             held=True,
         )
         plans[name] = Plan(spec, reasons)

@@ -1,10 +1,10 @@
 """Fit Auto's pool: short chains first, and longer ones only for models that count and need them."""
 
+from ..options import Sampling
 from ..pool import Pool
 from ..sampling.chains import Watch
 from ..sampling.convergence import convergence_problem
 from ..sampling.runs import can_resume, prepare_run, refresh, sample
-from ..options import Sampling
 from ..survey import Table, Wishes, survey
 from .choose import choose
 from .weights import learn_weights
@@ -20,9 +20,11 @@ def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch:
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // 4)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // 5)
     short = sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
+    first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
     runs = {
         name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
         for j, (name, plan) in enumerate(plans.items())
+        if first[plan.spec] == name
     }
     fits = dict(zip(runs, sample(list(runs.values()), watch), strict=True))
     weights = dict(zip(fits, learn_weights(list(fits.values())).tolist(), strict=True))
@@ -38,6 +40,8 @@ def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch:
         longer = sample([runs[name].lasting(n_warmup, n_draws) for name in pending], watch)
         fits.update(zip(pending, longer, strict=True))
     reasons = {name: plan.reasons for name, plan in plans.items()}
+    fits = {name: fits[first[plan.spec]] for name, plan in plans.items()}
+    weights = dict.fromkeys(plans, 0.0) | weights
     return Pool(fits, weights, reasons, problems[pending[0]] if pending else None)
 
 
@@ -45,5 +49,4 @@ def refresh_pool(old: Pool, table: Table, sampling: Sampling, watch: Watch) -> P
     """Return the pool with its choices and weights kept, or None if the new rows ask for more."""
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
-    fits = refresh(list(old.fits.values()), table, sampling.thin, watch)
-    return old._replace(fits=dict(zip(old.fits, fits, strict=True)))
+    return old.changed(lambda fits: refresh(fits, table, sampling.thin, watch))

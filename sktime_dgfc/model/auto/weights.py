@@ -1,8 +1,9 @@
 """The pool's weights, from forecasts made inside the training rows.
 
 Some of each model's draws are filtered through the recent history, and forecast from several
-origins, near and far. The weights minimise the pool's scaled CRPS on those forecasts, and are held
-toward equality, more so where the history gives few of them.
+origins, near and far. A model's weight falls with its CRPS over the best model's, and is zero past
+a tolerance. The parameters have seen those rows, which flatters some models more than others; so
+small differences count for little, and the tolerance is wider where the forecasts are few.
 """
 
 import itertools
@@ -11,29 +12,28 @@ import numpy as np
 
 from ...kernels.prediction import filter as kernel
 from ...kernels.tuples import Ends, Floats, Ints
-from ..result import Fit, generator
 from ..margins.scales import typical_change
 from ..prediction.advance import filter_from_nothing
 from ..prediction.paths import Simulation, spread_over_draws
 from ..regressors.clock import DAY, Rows
+from ..result import Fit, generator
 
 _DRAWS = 16
 _REPEATS = 2  # paths from each draw and origin
 _ORIGINS = 16
 _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
-_GRID = 20  # weights are multiples of one over this
-_PULL = 0.03  # toward equal weights
+_TOLERANCE = 0.13
+_LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _FEWEST_ROWS = 12
+_HORIZONS = ((1, 7), (7, 28), (28, 91))  # for rows shorter than so many days, so many days
 
 
-def _horizon(rows: Rows) -> int:
+def usual_horizon(rows: Rows) -> int:
     """Return how far ahead people forecast such rows."""
     if not rows.step:
         return 8
-    days = (
-        7 if rows.step < DAY else 28 if rows.step < 7 * DAY else 91 if rows.step < 28 * DAY else 365
-    )
+    days = next((days for step, days in _HORIZONS if rows.step < step * DAY), 365)
     return int(np.clip(round(days * DAY / rows.step), 6, 168))
 
 
@@ -59,7 +59,7 @@ def learn_weights(fits: list[Fit]) -> Floats:
     length, equal = len(values), np.full(count, 1 / count)
     if count == 1 or length < _FEWEST_ROWS:
         return equal
-    horizon = min(_horizon(fits[0].rows), length // 5)
+    horizon = min(usual_horizon(fits[0].rows), length // 5)
     first = max(length // 3, length - 12 * horizon - 40)
     spacing = ((np.arange(_ORIGINS) + 0.618 * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))
@@ -69,29 +69,16 @@ def learn_weights(fits: list[Fit]) -> Floats:
     if not seen.any():
         return equal
     scale = np.broadcast_to(scale, truth.shape)[seen]
-    errors = [
-        (_forecasts(fit, origins, horizon)[:, :, steps].swapaxes(0, 1)[:, seen] - truth[seen])
-        / scale
-        for fit in fits
-    ]
-    # CRPS is E|X - y| - E|X - X'| / 2. For a pool that is quadratic in the weights.
-    size = len(errors[0])
-    away = np.array([np.abs(e).mean() for e in errors])
-    within = [_total_distance(e) for e in errors]
-    apart = np.diag(within) / (size * (size - 1))
-    for a, b in itertools.combinations(range(count), 2):
-        between = _total_distance(np.vstack([errors[a], errors[b]])) - within[a] - within[b]
-        apart[a, b] = apart[b, a] = between / (2 * size**2)
-    grid = np.array([w for w in np.ndindex((_GRID + 1,) * (count - 1)) if sum(w) <= _GRID])
-    grid = np.column_stack([grid, _GRID - grid.sum(axis=1)]) / _GRID
-    scores = grid @ away - 0.5 * ((grid @ apart) * grid).sum(axis=1)
-    pull = _PULL * (1 + 30 / (length - first) * horizon / np.sqrt(values.shape[1]))
-    return grid[
-        np.argmin(np.log(np.maximum(scores, 1e-12)) + pull * ((grid - equal) ** 2).sum(axis=1))
-    ]
+    paths = (_forecasts(fit, origins, horizon)[:, :, steps].swapaxes(0, 1) for fit in fits)
+    scores = np.array([_crps((part[:, seen] - truth[seen]) / scale) for part in paths])
+    evidence = (length - first) / horizon * np.sqrt(values.shape[1])
+    excess = (scores + 1e-12) / (scores.min() + 1e-12) - 1
+    weights = np.maximum(1 - (excess / (_TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))) ** 2, 0.0)
+    return weights / weights.sum()
 
 
-def _total_distance(draws: Floats) -> float:
-    """Return the sum of the distances between all ordered pairs of draws, averaged over cells."""
-    size = len(draws)
-    return float(2 * (2 * np.arange(size) + 1 - size) @ np.sort(draws, axis=0).mean(axis=1))
+def _crps(errors: Floats) -> float:
+    """Return the mean CRPS of errors (path, cell), without the bias of few paths."""
+    size = len(errors)
+    ranks = (2 * np.arange(size) + 1 - size) / (size * (size - 1))
+    return float(np.abs(errors).mean() - ranks @ np.sort(errors, axis=0).mean(axis=1))

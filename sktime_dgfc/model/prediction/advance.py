@@ -8,8 +8,8 @@ from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction import filter as kernel
 from ...kernels.prediction.forecast import Paths
 from ...kernels.tuples import Ends, Floats, Ints, Rng, Spread
-from ..result import Fit, generator, select
 from ..regressors.design import regressors
+from ..result import Fit, generator, select
 from ..survey import Table
 from .identified import own_covariance
 from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
@@ -20,17 +20,12 @@ _CHUNK = 4_000_000  # bounds held at once
 _MOST_FILTERED = 400  # paths of fitted values; further ones repeat them
 
 
-def _assimilate(
-    fit: Fit, rng: Rng, ends: Ends, spread: Spread, rows: kernel.Rows, ahead: bool = False
-) -> Paths:
-    n, k = fit.draws.loadings.shape[1:]
-    latents, common = np.empty((2, fit.size() * ahead, *rows.lower.shape[1:]))
-    out, scratch = (
-        Paths(latents, common, np.empty((0, 0, 4, n))),
-        allocate(kernel.Scratch, sizes_of(n, k)),
-    )
-    kernel.assimilate(rng, fit.hyper(), fit.draws, ends, spread, rows, out, scratch)
-    return out
+def _scratch(fit: Fit) -> kernel.Scratch:
+    return allocate(kernel.Scratch, sizes_of(*fit.draws.loadings.shape[1:]))
+
+
+def _empty_paths(shape: tuple[int, ...]) -> Paths:
+    return Paths(np.empty(shape), np.empty(shape), np.empty((0, 0, 4, shape[2])))
 
 
 def current_spread(fit: Fit) -> Spread:
@@ -41,7 +36,8 @@ def current_spread(fit: Fit) -> Spread:
     spread = Spread(np.zeros_like(fit.draws.innovation), np.zeros((size, n, 4, 4)))
     nothing = np.empty((size, 0, n))
     rows = kernel.Rows(nothing, nothing, np.zeros((1, 0), np.int64), _SETTLE)
-    _assimilate(fit, generator(fit.seed, "update"), fit.ends, spread, rows)
+    rng, none = generator(fit.seed, "update"), _empty_paths((0, 0, n))
+    kernel.assimilate(rng, fit.hyper(), fit.draws, fit.ends, spread, rows, none, _scratch(fit))
     return spread
 
 
@@ -70,6 +66,7 @@ class Filter:
     def __init__(self, fit: Fit, ends: Ends, spread: Spread) -> None:
         self.fit, self.ends, self.spread = fit, ends, spread
         encoding = fit.encoding
+        self._hyper, self._scratch = fit.hyper(), _scratch(fit)
         self.working, self._slots = encoding.working(fit.values), slots_by_row(fit, fit.rows)
         if encoding.echo:
             columns = regressors(encoding.design, fit.rows)
@@ -99,7 +96,10 @@ class Filter:
 
     def take(self, rng: Rng, rows: kernel.Rows, ahead: bool = False) -> Paths:
         """Filter the rows; if asked, return a draw of each before it is seen."""
-        return _assimilate(self.fit, rng, self.ends, self.spread, rows, ahead)
+        out = _empty_paths((len(rows.lower) * ahead, *rows.lower.shape[1:]))
+        states = self.ends, self.spread
+        kernel.assimilate(rng, self._hyper, self.fit.draws, *states, rows, out, self._scratch)
+        return out
 
 
 def filter_from_nothing(fit: Fit, source: Ints, rng: Rng) -> Filter:

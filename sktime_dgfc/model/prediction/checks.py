@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..result import Fit
 from ..margins.ranks import RankMargin
 from ..margins.scales import tame
+from ..result import Fit
 
 _PILED = 0.25
 _ABSURD = 20.0  # ranges of the history

@@ -7,9 +7,9 @@ less a remainder, the level. Under a curved margin an effect is larger the earli
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..result import Fit
 from ..regressors.clock import Rows
 from ..regressors.design import regressors
+from ..result import Fit
 from .paths import Piece, to_working
 
 Name = str | int  # a number is a column of X

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from ...kernels.tuples import FAST, FAST_LAG, LAG_1, LAG_2, LEVEL, PHI, PSI, SLOPE, Floats, Ints
-from ..result import Fit
 from ..regressors.design import regressors
+from ..result import Fit
 
 PERCENTILES = (0.1, 0.5, 0.9)
 _MIXTURE = 48  # components that stand in for the season, the regressors and the volatility

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction.forecast import Paths, Step, simulate
-from ...kernels.tuples import Ends, Floats, Ints, Rng
 from ...kernels.terms.echo import echo_ahead
-from ..result import Fit, generator, select
+from ...kernels.tuples import Ends, Floats, Ints, Rng
 from ..regressors.clock import Rows
 from ..regressors.cycles import rhythm_slots
 from ..regressors.design import Regressors, regressors
+from ..result import Fit, generator, select
 from .gaps import last_levels
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction.scenario import Conditions, Scratch, condition
 from ...kernels.tuples import Floats
-from ..result import Fit, generator
 from ..limits import check_size
 from ..margins.scales import check_loggable
-from ..regressors.clock import Rows
 from ..options import SeriesError
+from ..regressors.clock import Rows
+from ..result import Fit, generator
 from .advance import current_spread
 from .gaps import bridge
 from .paths import from_the_end, to_working

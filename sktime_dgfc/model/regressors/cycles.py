@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.tuples import Floats, Ints
 from ...kernels.terms.echo import Echoes, echo_history
+from ...kernels.tuples import Floats, Ints
 from .clock import Rows, Season
 
 _WIDEST = 700  # rows of a cycle that can echo
-_RATES = (0.6, 0.15)  # of a short memory and of a long one
+_RATES = (0.5,)
 _ROWS_A_BIN = 20
 
 

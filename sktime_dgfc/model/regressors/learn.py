@@ -17,6 +17,8 @@ Holidays = Mapping[str, Ints]  # by name: days since 1970, reaching far past the
 
 _BANDS = ((1, 2, 1.0), (3, 6, 0.5), (7, 12, 0.25), (13, 26, 0.25))  # harmonics, and their scale
 _DRIFTING = 6  # harmonics whose size may change slowly
+SH = 1
+AL = 0
 _DRIFT_SD = 0.3
 _CURVE_SD = 0.3
 _DATE_SD = 3.0
@@ -24,7 +26,7 @@ _AROUND = 7  # days either side of a holiday
 
 
 def _waves(
-    season: Season, low: int, high: int, sd: float, length: int, drift: bool = False, **only: Any
+    season: Season, low: int, high: int, sd: float, length: int, drift: int = 0, **only: Any
 ) -> list[Block]:
     """Return a block of the harmonics from low to high that the season has, if there are any."""
     size = len(season.open_days) if season.kind == "week" else season.width()
@@ -33,10 +35,10 @@ def _waves(
     if not terms:
         return []
     harmonics, phases = np.array(terms).T
-    shapes = np.full(len(terms), int(drift))
+    shapes = np.full(len(terms), drift)
     recipe = dict(season=season, harmonics=harmonics, phases=phases, shapes=shapes, length=length)
-    scales = tuple(sd / harmonics ** (0.5 * drift))
-    group = f"{season.name} {low} {drift} {only.get('weekdays')} {list(only)}"
+    scales = tuple(sd / harmonics ** (0.5 * bool(drift)))
+    group = f"{season.name} {low} {bool(drift)} {only.get('weekdays')} {list(only)}"
     name = "holidays" if "days" in only else "weekly season" if only else season.name
     return [Block("waves", recipe | only, scales, (group,) * len(terms), (name,) * len(terms))]
 
@@ -48,9 +50,9 @@ def _season_blocks(seasons: tuple[Season, ...], length: int) -> Iterator[tuple[i
             turn = 0 if high <= _DRIFTING or (season.width() <= 24 and low <= 12) else 2
             scale = 1.0 if season.kind == "week" else sd
             yield from ((turn, block) for block in _waves(season, low, high, scale, length))
-        if length >= 4 * season.width():
-            drifting = _waves(season, 1, _DRIFTING, _DRIFT_SD, length, drift=True)
-            yield from ((2, block) for block in drifting)
+        for shape in range(1, min(int(length / season.width() / 4), SH) + 1):
+            drifting = _waves(season, 1, _DRIFTING, _DRIFT_SD / shape, length, drift=shape)
+            yield from ((2 * (shape > AL), block) for block in drifting)
     day, week = ([s for s in seasons if s.kind == kind] for kind in ("day", "week"))
     if day and week:  # the day's shape may differ at weekends, and on any one day
         for turn, weekdays in [(1, (5, 6)), *((2, (d,)) for d in week[0].open_days)]:

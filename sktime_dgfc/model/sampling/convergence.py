@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..result import Fit, select
 from ..prediction.identified import by_chain, correlation, margin_cdf, percentile_values
 from ..prediction.paths import from_the_end
+from ..result import Fit, select
 from .diagnostics import normal_scores, quick_r_hat
 
 _MOST_CHECKED = 16  # series
@@ -33,10 +33,11 @@ def worst_r_hat(fit: Fit) -> float:
 
 
 def _forecast_r_hat(fit: Fit) -> float:
-    """Return the worst split R-hat of the next few steps' draws, X staying as it last was."""
+    """Return the worst split R-hat of the next few steps' paths, X staying as it last was."""
     length = len(fit.values)
     rows = fit.rows.take(np.minimum(np.arange(length + _STEPS), length - 1))
-    paths = from_the_end(fit, rows, fit.size()).piece(_STEPS).values
+    n_paths = fit.size() * max(1, _MOST_DRAWS * len(fit.states) // fit.size())
+    paths = from_the_end(fit, rows, n_paths).piece(_STEPS).values
     scores = normal_scores(by_chain(fit, paths[:, [0, -1]].reshape(len(paths), -1)))
     return float(np.nanmax(quick_r_hat(scores), initial=1.0))
 

@@ -9,14 +9,14 @@ from ...kernels.tuples import Data, Floats, Keep
 from ..encoding import Encoding
 from ..margins.power import PowerMargin
 from ..margins.ranks import RankMargin, tie_edges
+from ..options import Spec
 from ..regressors.cycles import learn_echo, rhythm_slots
 from ..regressors.design import Regressors, regressors
 from ..regressors.pilot import Ridge, mean, one_step_errors, typical_size
-from ..options import Spec
 from ..survey import Table
 
 _ALL_GAP_DRAWS = 10_000_000
-_TREND_SD = 0.05  # of a drift per step, in one-step errors
+_TREND_SD = 0.01  # of a drift per step, in one-step errors
 _ECHO_LIMIT = 4.0  # typical departures
 _COEF_BUDGET = 40.0  # rough nanoseconds a cell, for each sweep
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...kernels.tuples import Draws, Ends, Floats, Singles
 from ..encoding import Encoding, encode
-from ..result import ByDraw, Fit, generator
 from ..limits import check_fit_size
 from ..margins.scales import typical_change
+from ..options import Sampling, Spec
 from ..prediction.advance import advance
 from ..prior import resolve
-from ..options import Sampling, Spec
+from ..result import ByDraw, Fit, generator
 from ..survey import Survey, Table
 from .chains import Job, Watch, run_chains
 from .prepare import plan_keep, sampler_data

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
+from scipy.special import ndtri
 
 from ...kernels.tuples import FAST, LEVEL, Data, Floats, Hyper, Rng, State
-from ..regressors.pilot import carried, mean, one_step_errors, typical_size
 from ..options import Spec
+from ..regressors.pilot import carried, mean, one_step_errors, typical_size
 from .prepare import Guess
 
 _VOLATILITY_WINDOW = 41
@@ -32,6 +33,19 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
         x[times[np.lexsort((x[times], group))]] = np.sort(
             x[times] + 1e-7 * rng.standard_normal(len(times))
         )
+    return latents
+
+
+def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
+    """Spread out tied cells, and those on a floor. Started together, they part slowly."""
+    floored = np.isinf(data.lower) & np.isfinite(data.upper)
+    depth = 2 * size * floored.mean(axis=1, keepdims=True)
+    latents = guess - floored * depth * np.abs(rng.standard_normal(guess.shape))
+    for i in np.flatnonzero(data.n_groups):
+        edges = data.edges[i, : data.n_groups[i] + 1]
+        ranks = np.repeat(edges[:-1], np.diff(edges)) + 0.5
+        ranks += rng.random(len(ranks)) * np.repeat(np.diff(edges) - 1, np.diff(edges))
+        latents[i, data.order[i, : len(ranks)]] = ndtri(ranks / len(ranks))
     return latents
 
 
@@ -107,7 +121,8 @@ def _rough_shrinkage(data: Data, guess: Guess, size: Floats) -> dict[str, Floats
     n, p = data.coef_sd.shape
     pad = ((0, 0), (0, p - guess.coef.shape[1]))
     estimate = np.pad(guess.coef, pad)
-    noise = np.pad(guess.variances * size**2, pad, constant_values=0.01) + 1e-12
+    left = np.maximum(1 - p / data.n_observed[:, None], 0.3)  # the errors' share of the freedom
+    noise = np.pad(guess.variances * size**2 / left, pad, constant_values=0.01) + 1e-12
     member = 1.0 * (data.shared_group[:, None] == np.arange(data.shared_group.max(initial=-1) + 1))
     used, reach = (data.coef_sd > 0) & (data.coef_group >= 0), data.reach[:, None]
     unit, shared = np.where(used, data.coef_sd, 1.0) ** 2, np.zeros(p)
@@ -171,18 +186,16 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     states = []
     for rng in rngs:
         level, log_scale, skew = rng.normal(0.0, [0.3, 0.2, 0.05], (n, 3)).T[..., None] * ranked
-        centre = regression + rest
-        jitter = (
-            0.3 * size * rng.standard_normal((n, length)) * (ranked | (data.lower < data.upper))
-        )
+        centre = _untied(rng, data, regression + rest, size)
         moved = level * (not spec.own) + np.exp(log_scale) * (centre + skew * np.abs(centre))
-        latents = _into_bounds(rng, data, moved + jitter)
+        latents = _into_bounds(rng, data, moved)
         own, noise = np.zeros((n, 4, length)), 0.05 + 0.25 * rng.random(n)
         if spec.own:
-            left = latents - regression - loadings @ factors
+            untied = centre - regression - rest
+            left = latents - untied - regression - loadings @ factors
             slow = uniform_filter1d(left, 9) if spec.cycle else left
             own[:, LEVEL], own[:, FAST] = 0.9 * slow, 0.5 * (left - slow)
-            noise = (0.15 + noise) * size[:, 0] ** 2
+            noise = (0.15 + noise) * size[:, 0] ** 2 + untied.var(axis=1)
         else:
             factors, loadings = latents - regression, np.eye(n)
             if not var:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ar1, cube, dgfc
+from conftest import ar1, cube, dgfc, lead
 from sktime.split import ExpandingWindowSplitter
 
-from sktime_dgfc.forecasting.timeline import following
+from sktime_dgfc.forecasting.inputs.timeline import following
 
 
 def twins(length=200, seed=0):
@@ -67,10 +67,7 @@ def test_an_update_forecasts_as_a_refit_does(make, resample):
 def test_without_update_params_each_draw_is_kalman_filtered():
     y = twins(60)
     forecaster = dgfc(margin="power", n_factors=1, n_draws=2000).fit(y[:40])
-    old, new = (
-        forecaster._instances[()].lead(),
-        forecaster.update(y, update_params=False)._instances[()].lead(),
-    )
+    old, new = (lead(forecaster), lead(forecaster.update(y, update_params=False)))
     assert new.draws is old.draws
     x = np.column_stack(
         [

@@ -12,7 +12,7 @@ import arviz
 import joblib
 import numpy as np
 import pytest
-from conftest import ROOT, SHORT, dgfc, mixed_frame
+from conftest import ROOT, SHORT, dgfc, lead, mixed_frame
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sktime.datasets import load_uschange
@@ -20,9 +20,10 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import SingleWindowSplitter
 
 from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster, Prior
-from sktime_dgfc.forecasting.arguments import check_sampling
-from sktime_dgfc.model import chains
-from sktime_dgfc.model.diagnostics import diagnose
+from sktime_dgfc.forecasting.inputs.arguments import check_sampling
+from sktime_dgfc.kernels import sweep
+from sktime_dgfc.model.sampling import chains
+from sktime_dgfc.model.sampling.diagnostics import diagnose
 
 
 @pytest.mark.parametrize("length", [200, 1000])
@@ -63,15 +64,13 @@ def test_chains_start_apart_and_one_warning_says_when_they_stay_apart():
     with pytest.warns(ConvergenceWarning, match="R-hat.*Raise n_warmup") as caught:
         forecaster = dgfc(n_warmup=0, n_draws=20, n_chains=4).fit(walks)
     assert len(caught) == 1 and "chains disagree" in forecaster.posterior_.description
-    assert len({state.latents[0, 0] for state in forecaster._instances[()].lead().states}) == 4
+    assert len({state.latents[0, 0] for state in lead(forecaster).states}) == 4
 
 
 def test_an_explosive_series_does_not_stall_the_sampler():
     growth = 1.1 ** np.arange(80) * np.exp(np.random.default_rng(0).normal(0, 0.01, 80)) - 5
     prior = Prior(transition_mean=1.2, transition_precision=100)
-    transitions = (
-        dgfc(margin="power", prior=prior).fit(growth)._instances[()].lead().draws.transition
-    )
+    transitions = lead(dgfc(margin="power", prior=prior).fit(growth)).draws.transition
     assert np.abs(transitions).max() < 1 and len(np.unique(transitions)) > 50
 
 
@@ -86,16 +85,16 @@ def test_spare_factors_on_a_smooth_trend_do_not_overflow(margin, gap):
 
 
 def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monkeypatch):
-    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), chains.steady_sweeps, []
+    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), sweep.steady_sweeps, []
     before, threads = forecaster.predict([1]), threading.active_count()
 
     def interrupted(*arguments):
-        batches.append(arguments[-3])
+        batches.append(arguments[-2])
         if len(batches) == 3:
             _thread.interrupt_main()
         sweeps(*arguments)
 
-    monkeypatch.setattr(chains, "steady_sweeps", interrupted)
+    monkeypatch.setattr(sweep, "steady_sweeps", interrupted)
     forecaster.n_warmup = 10**6
     with pytest.raises(KeyboardInterrupt):
         forecaster.fit(y[:40])
@@ -108,7 +107,7 @@ def threads_chosen():
 
 
 def test_a_worker_takes_one_thread():
-    assert threads_chosen() == min(2, joblib.cpu_count())
+    assert threads_chosen() == joblib.cpu_count()
     for backend in ("loky", "threading"):
         assert joblib.Parallel(2, backend)(joblib.delayed(threads_chosen)() for _ in "ab") == [1, 1]
 
@@ -130,11 +129,11 @@ def test_compiling_says_so_once_and_works_with_nowhere_to_cache(tmp_path):
         ROOT / "sktime_dgfc", tmp_path / "sktime_dgfc", ignore=shutil.ignore_patterns("__pycache__")
     )
     (tmp_path / "sktime_dgfc/__init__.py").write_text("")
-    (tmp_path / "sktime_dgfc/kernels/__pycache__").touch()
+    (tmp_path / "sktime_dgfc/kernels/prediction/__pycache__").touch()
     (tmp_path / "blocked").touch()
     code = """
 import numpy as np
-from sktime_dgfc.kernels.forecast import to_ranks
+from sktime_dgfc.kernels.prediction.ranks import to_ranks
 x = np.array([[0.5]])
 to_ranks(x, np.zeros(1, int), np.float32([[0, 1]]), 0, np.array([0.0, 4.0]), np.array([1, 0]))
 print(x[0, 0])"""

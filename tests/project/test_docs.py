@@ -7,7 +7,6 @@ import re
 import runpy
 import sys
 
-import matplotlib.pyplot as plt
 import pytest
 from conftest import ROOT, data_folder
 
@@ -21,7 +20,10 @@ PUBLIC = [
     for module in (sktime_dgfc, datasets, metrics, plotting, simulate)
     for name in module.__all__
 ]
-METHODS = [getattr(BaseDGFCForecaster, f"predict_{name}") for name in ("paths", "hdi", "missing")]
+METHODS = [
+    getattr(BaseDGFCForecaster, f"predict_{name}")
+    for name in ("paths", "hdi", "missing", "components", "residuals")
+]
 PAGES = [
     path
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,8 +34,6 @@ PAGES = [
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
-    plt.close("all")
 
 
 @pytest.mark.parametrize(
@@ -104,6 +104,18 @@ def test_stock_example(monkeypatch):
     assert found["total"].mean() < found["stock"] < found["summed_quantiles"]
 
 
+def test_holidays_example(monkeypatch, tmp_path):
+    forecast = run_example("holidays_daily", monkeypatch)["forecast"]
+    assert forecast["2024-12-25"] < 0.55 * forecast["2024-12-18"]
+    assert forecast["2024-12-26"] > 1.1 * forecast["2024-12-19"]
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def test_hierarchy_example(monkeypatch, tmp_path):
+    low, high = run_example("hierarchy", monkeypatch)["december"].loc["south", "Truro"]
+    assert 170 < low < 1.8 * 150 < high < 400 and (tmp_path / "hierarchy.png").exists()
+
+
 def test_examples_on_the_papers_data(monkeypatch, paper_folder, tmp_path):
     means = run_example("what_if", monkeypatch, paper_folder)["means"]
     assert (means["scenario"] < means["baseline"]).loc["2008Q3", ["gdpgrowth", "employ"]].all()
@@ -122,7 +134,7 @@ FORBIDDEN = {
 @pytest.mark.parametrize("layer", FORBIDDEN)
 def test_imports_point_downward(layer):
     imported = set()
-    for path in (ROOT / "sktime_dgfc" / layer).glob("*.py"):
+    for path in (ROOT / "sktime_dgfc" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or alias.name for alias in node.names]

@@ -6,7 +6,7 @@ import pytest
 from conftest import ar1, cube, dgfc
 from scipy import linalg, stats
 
-from sktime_dgfc.forecasting.timeline import following
+from sktime_dgfc.forecasting.inputs.timeline import following
 from sktime_dgfc.kernels.tuples import Spread
 
 G, SIGMA = np.array([[0.7, 0.2], [-0.1, 0.6]]), np.array([[1.0, 0.6], [0.6, 1.0]])
@@ -67,8 +67,10 @@ def test_scenario_matches_the_true_conditional_gaussian(options):
 def test_for_one_draw_the_scenario_is_exactly_the_conditional_of_its_paths(options):
     y = var_data(100)
     forecaster = dgfc(margin="power", n_draws=1, n_chains=1, **options).fit(y)
-    fits = forecaster._instances[()].fits  # with its last state known, one draw is Gaussian
-    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 3))))
+    fits = forecaster._fitted.instances[
+        ()
+    ].pool.fits  # with its last state known, one draw is Gaussian
+    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4))))
     free = cube(forecaster, n_paths=400_000).reshape(-1, 6)
     paths = cube(forecaster, given=GIVEN.set_axis(range(100, 103)), n_paths=20_000).reshape(-1, 6)
     assert_moments(
@@ -86,8 +88,8 @@ def test_counts_condition_on_their_whole_interval():
         }
     )
     forecaster = dgfc(n_draws=1, n_chains=1).fit(y)
-    fits = forecaster._instances[()].fits
-    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 3))))
+    fits = forecaster._fitted.instances[()].pool.fits
+    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4))))
     free = cube(forecaster, n_paths=200_000)
     accepted = free[(free[:, 1, 0] == 0) & (free[:, 2, 0] == 1)]
     paths = cube(forecaster, given=pd.DataFrame({"count": [0, 1]}, [301, 302]), n_paths=10_000)

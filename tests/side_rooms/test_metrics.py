@@ -4,9 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
-from conftest import ar1, cube
+from conftest import ar1, cube, dgfc
+from sklearn.preprocessing import StandardScaler
 from skpro.distributions import Normal
 from sktime.performance_metrics.forecasting import probabilistic
+from sktime.transformations.adapt import TabularToSeriesAdaptor
+from sktime.transformations.boxcox import LogTransformer
+from sktime.transformations.detrend import Detrender
+from sktime.transformations.difference import Differencer
 
 from sktime_dgfc import PathDistribution
 from sktime_dgfc.metrics import CRPS, EnergyScore, VariogramScore
@@ -82,3 +87,25 @@ def test_joint_paths_beat_shuffled_ones_and_their_sums_are_calibrated(make):
             record.append(0.1 < (draws.sum(axis=(1, 2)) < y[120:].sum()).mean() < 0.9)
     assert (np.mean(gains, axis=0) > 1.5 * np.std(gains, axis=0) / np.sqrt(size)).all()
     assert abs(np.mean(hits) - 0.8) < 2.5 * np.sqrt(0.16 / size) < 0.8 - np.mean(shuffled_hits)
+
+
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        TabularToSeriesAdaptor(StandardScaler()),
+        Detrender(),
+        LogTransformer() * Detrender(),
+        Differencer(),
+    ],
+    ids=lambda transformer: type(transformer).__name__,
+)
+def test_crps_behind_transformers_is_that_of_the_transformed_paths(y, transformer):
+    y = y[["count", "size"]] + 1.0
+    pipeline = (transformer * dgfc(margin="spline", n_draws=30)).fit(y[:-3])
+    forecast = pipeline.predict_proba([1, 2, 3])
+    paths = [
+        pipeline.inverse_transform(pd.DataFrame(path, y.index[-3:], y.columns))
+        for path in pipeline.forecaster_.predict_proba([1, 2, 3]).paths
+    ]
+    exact = PathDistribution(np.array(paths), None, forecast.index, y.columns)
+    assert CRPS()(y[-3:], forecast) == pytest.approx(CRPS()(y[-3:], exact), rel=0.005)

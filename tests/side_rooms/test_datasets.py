@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import http.server
+import socket
 import threading
 
 import numpy as np
@@ -50,11 +51,27 @@ def test_a_download_is_checked_and_cached(file, counts, tmp_path):
     file.write_text("changed")
     pd.testing.assert_frame_equal(datasets.load_crime(), counts)
     (tmp_path / "cache" / file.name).write_text("damaged")
-    with pytest.raises(ValueError, match="SHA256"):
+    with pytest.raises(ValueError, match="does not match its SHA256.*try again"):
         datasets.load_crime()
     file.unlink()
     with pytest.raises(OSError, match="Could not download.*pass its folder"):
         datasets.load_crime()
+
+
+@pytest.mark.usefixtures("server")
+def test_an_unwritable_cache_is_named(file, monkeypatch):
+    monkeypatch.setenv("SKTIME_DGFC_DATA", str(file / "cache"))  # under a file, so even for root
+    with pytest.raises(OSError, match="Cannot write to the cache folder.*SKTIME_DGFC_DATA"):
+        datasets.load_crime()
+
+
+def test_a_stalled_connection_times_out(tmp_path, monkeypatch):
+    monkeypatch.setenv("SKTIME_DGFC_DATA", str(tmp_path))
+    monkeypatch.setattr(datasets, "_TIMEOUT", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setattr(datasets, "_BASE_URL", f"http://127.0.0.1:{silent.getsockname()[1]}/")
+        with pytest.raises(OSError, match="timed out after 0.2 s"):
+            datasets.load_crime()
 
 
 def test_a_file_saved_again_is_read_or_clearly_refused(file, counts):

@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ar1, cube, dgfc
+from conftest import ar1, cube, dgfc, lead
 
 from sktime_dgfc import PathDistribution, Prior
+from sktime_dgfc.model import limits
 
 FH = [1, 2, 3]
 
@@ -70,7 +71,7 @@ def test_step_paths_follow_an_increasing_transform(y):
 
 def test_step_margin_is_algorithm_2(y):
     """A latent gives the least value whose group's largest latent is not below it."""
-    fit = dgfc(n_chains=1).fit(y)._instances[()].lead()
+    fit = lead(dgfc(n_chains=1).fit(y))
     latents, future = fit.states[0].latents, np.linspace(-30, 30, 2001)[None]
     for i, margin in enumerate(fit.encoding.margins):
         values = fit.values[:, i]
@@ -94,7 +95,7 @@ def test_smooth_margins_leave_the_range_but_not_the_support(y, margin):
 def test_a_long_series_keeps_few_knots_and_still_has_its_distribution():
     values = np.random.default_rng(0).gamma(2, size=3000)
     forecaster = dgfc().fit(values)
-    assert forecaster._instances[()].lead().draws.knots.shape[1] < 1100
+    assert lead(forecaster).draws.knots.shape[1] < 1100
     draws = cube(forecaster, [5], n_paths=20_000).ravel()
     assert np.isin(draws, values).all()
     for p in (0.01, 0.5, 0.99):
@@ -128,6 +129,11 @@ def test_step_margin_warns_only_when_a_series_presses_on_its_extreme(y):
         {"own_dynamics": True, "dynamics": "var"},
         {"volatility": True},
         {"point": "mode"},
+        {"bounds": (1, 0)},
+        {"bounds": {"absent": (0, 1)}},
+        {"panel": True},
+        {"evolving_season": True},
+        {"share_effects": "yes"},
         {"prior": {}},
         {"prior": Prior(innovation_df=1)},
         {"n_draws": 0},
@@ -141,7 +147,7 @@ def test_step_margin_warns_only_when_a_series_presses_on_its_extreme(y):
     ids=str,
 )
 def test_a_bad_argument_is_named_before_any_sampling(y, params, monkeypatch):
-    monkeypatch.setattr("sktime_dgfc.model.fit.run_chains", None)
+    monkeypatch.setattr("sktime_dgfc.model.sampling.runs.run_chains", None)
     with pytest.raises((ValueError, TypeError), match=f"(?i){next(iter(params))}"):
         dgfc(**params).fit(y)
 
@@ -178,3 +184,31 @@ def test_paths_convert_to_a_distribution_in_any_row_order(y):
     pd.testing.assert_frame_equal(found, forecaster.predict_quantiles(alpha=[0.2, 0.7]))
     with pytest.raises(ValueError, match="every path"):
         PathDistribution.from_paths(paths[1:])
+
+
+def test_pieces_change_nothing(y, monkeypatch):
+    y = y.assign(walk=y["flow"].cumsum() + 5 * np.sin(np.arange(60) * np.pi / 2))
+    forecaster = dgfc(margin="power", difference={"walk": True}, sp=4, evolving_season=True).fit(y)
+    whole = forecaster.predict_quantiles(range(1, 12))
+    monkeypatch.setattr(limits, "_PIECE_BYTES", 3 * 8 * 200 * 4)
+    pd.testing.assert_frame_equal(forecaster.predict_quantiles(range(1, 12)), whole)
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("0::/pod/box", "pod/memory.max"), ("4:memory:/box", "memory/memory.limit_in_bytes")],
+)
+def test_the_memory_limit_follows_a_container(tmp_path, y, monkeypatch, line, file):
+    for name, text in {
+        "proc/self/cgroup": line,
+        f"sys/fs/cgroup/{file}": "200000000\n",
+        "sys/fs/cgroup/memory.max": "max",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    found = limits.container_limit(tmp_path)
+    monkeypatch.setattr(limits, "container_limit", lambda: found)
+    forecaster = dgfc().fit(y)
+    with pytest.raises(ValueError, match="limit is 0.1 GB"):
+        forecaster.predict_proba(range(1, 10_000))
+    assert len(forecaster.predict_quantiles(range(1, 10_000))) == 9999

@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from joint import callable_kernel
 
-from sktime_dgfc.kernels.jit import kernel
+from sktime_dgfc.kernels.compiler.jit import kernel, uncached_entry
 
 LAYOUTS = {
     "C": lambda a: a,
@@ -39,7 +38,7 @@ def indexing(describe):
 
 @pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
 def test_elements_and_views_are_those_of_numpy(layout):
-    calls = indexing(describe), callable_kernel(indexing(kernel(describe)))
+    calls = indexing(describe), uncached_entry(indexing(kernel(describe)))
     for arguments in itertools.product(range(-3, 3), range(-6, 7), range(-6, 7)):
         outs = np.zeros((2, 6, 23))
         arrays = [layout(np.arange(60.0).reshape(3, 4, 5)) for _ in calls]
@@ -49,7 +48,7 @@ def test_elements_and_views_are_those_of_numpy(layout):
 
 
 def test_ranges_are_those_of_python():
-    @callable_kernel
+    @uncached_entry
     def visit(out, start, stop, step):
         count = 0
         for value in range(start, stop, step):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import dgfc, mixed_frame
+from conftest import daily, dgfc, mixed_frame
 from dask.distributed import Client, LocalCluster
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
@@ -104,3 +104,21 @@ def test_a_panel_backtest_scales_each_instance(panel):
         for data in (y, stretched)
     )
     assert plain == pytest.approx(scaled)
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("how", ["separate", "joint"])
+def test_one_very_short_instance_does_not_stop_a_panel(make, rng, rows, how):
+    y = daily(rng.poisson(20, 60)).to_frame("sales")
+    with pytest.warns(UserWarning, match="fewer than 5 values of .'new', 'sales'"):
+        forecaster = make(panel=how).fit(pd.concat({"old": y, "new": y[-rows:]}))
+    np.testing.assert_allclose(forecaster.predict([1, 2]), 20, atol=9)
+    assert len(forecaster.predict_residuals().loc["new"]) == rows
+
+
+def test_threads_change_nothing_and_one_bar_covers_a_panel(make, panel, capsys):
+    expected = make().fit(panel).predict([1])
+    capsys.readouterr()
+    pd.testing.assert_frame_equal(make(n_jobs=5, progress=True).fit(panel).predict([1]), expected)
+    shown = capsys.readouterr().err
+    assert "instance" in shown and "sweep" not in shown

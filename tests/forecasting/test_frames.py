@@ -167,8 +167,8 @@ def test_bad_frames_get_a_clear_error_and_change_nothing(plain, y, method, cases
         with pytest.raises((ValueError, TypeError), match=message):
             getattr(forecaster, method)(spoil(y))
         pd.testing.assert_frame_equal(forecaster.predict_quantiles(), before)
-    with pytest.raises(NotImplementedError, match="in-sample"):
-        forecaster.predict([0, 1])
+    with pytest.raises(ValueError, match="before the history"):
+        forecaster.predict([-50, 1])
     with pytest.raises(ValueError, match="100,000 steps"):
         forecaster.predict_var([10**6])
     with pytest.raises(ValueError, match=r"unexpected \['size'\]"):
@@ -257,3 +257,48 @@ def test_any_frame_gives_finite_ordered_labelled_forecasts(y, options, resample)
         and quantiles.index[0] == y.index[-1] + 1
     )
     pd.testing.assert_frame_equal(y, copy)
+
+
+def test_dates_that_can_mean_one_thing_are_read(plain, y):
+    y = y.to_timestamp()
+    expected = plain().fit(y).predict([1, 2])
+    for index in (y.index.strftime("%Y-%m-%d"), y.index.strftime("%Y-%m"), y.index.date):
+        forecaster = plain().fit(y.set_axis(index)[:59]).update(y.set_axis(index)[59:])
+        assert list(forecaster.predict([1, 2]).index) == list(expected.index)
+
+
+REFUSALS = {
+    "day or month first": (lambda y: y.set_axis(y.index.strftime("%d/%m/%Y")), "pd.to_datetime"),
+    "dates in a column": (
+        lambda y: y.to_timestamp().reset_index(names="day"),
+        r"set_index\('day'\)",
+    ),
+    "long table": (
+        lambda y: pd.concat({k: y.to_timestamp() for k in "ab"}, names=["id", "ds"]).reset_index(),
+        r"set_index\(\['id', 'ds'\]\).*pivot",
+    ),
+    "year and month": (lambda y: y.set_axis(y.index.year * 100 + y.index.month), "202312.*%Y%m"),
+    "one year of them": (
+        lambda y: y[:12].set_axis(list(range(202301, 202313))).iloc[[0, 1, 2, 3, 5, 6]],
+        "202312",
+    ),
+    "year, month and day": (
+        lambda y: y.set_axis(pd.date_range("2020", periods=60).strftime("%Y%m%d").astype(int)),
+        "%Y%m%d",
+    ),
+}
+
+
+@pytest.mark.parametrize(("spoil", "remedy"), REFUSALS.values(), ids=REFUSALS)
+def test_refusals_give_the_right_remedy(plain, y, spoil, remedy):
+    with pytest.raises((TypeError, ValueError), match=remedy):
+        plain().fit(spoil(y))
+
+
+def test_sales_with_no_row_on_days_without_any_are_pointed_to_zeros(plain, rng):
+    days = pd.date_range("2024", periods=200)
+    rare, common = (pd.Series(rng.poisson(rate, 200), days) for rate in (0.4, 1.5))
+    with pytest.raises(ValueError, match=r"add it as zero: y.resample\('D'\).sum\(\)"):
+        plain().fit(rare[rare > 0])
+    with pytest.warns(UserWarning, match="never zero.*add it as zero"):
+        plain().fit(common[common > 0])

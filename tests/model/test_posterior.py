@@ -1,14 +1,12 @@
-"""The posterior's summaries, the simulators behind their tests, and the plots."""
+"""The posterior's summaries, and the simulators behind their tests."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ar1, dgfc
 from scipy import integrate, stats
 
-from sktime_dgfc import DGFCForecaster, PathDistribution, plotting, simulate
-from sktime_dgfc.datasets import load_crime
+from sktime_dgfc import simulate
 
 
 @pytest.mark.parametrize("process", ["dgfc", "varma", "varch", "varma_copula", "var_copula"])
@@ -90,53 +88,3 @@ def test_summary_arviz_and_fitted_params_agree_and_carry_the_names(make, y):
     assert fitted["correlation_lag1"].loc["flow", "size"] == pytest.approx(mean)
     with pytest.raises(ValueError, match='dynamics="var"'):
         posterior.var_parameters()
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-def stars(ax):
-    return {tuple(map(int, text.get_position()[::-1])) for text in ax.texts}
-
-
-def test_plots_draw_the_numbers_and_keep_odd_names_plain(make, y):
-    y = y.set_axis(["$ per \\unit $", "a very long name " * 9, 7], axis=1).assign(
-        noise=np.random.default_rng(1).normal(size=60)
-    )
-    forecaster = make().fit(y)
-    forecast, own = forecaster.predict_proba([1, 2, 3]), plt.subplots(1, 4)[1]
-    fans, heat = plotting.plot_fan(forecast, y, axes=own), plotting.plot_correlation(forecaster)
-    assert list(fans) == list(own) and fans[0].get_title() == y.columns[0]
-    assert [ax.lines[0].get_drawstyle() for ax in fans[:2]] == ["steps-mid", "default"]
-    np.testing.assert_array_equal(fans[2].lines[0].get_ydata(), forecast.ppf(0.5)[7])
-    np.testing.assert_allclose(
-        heat.images[0].get_array(), forecaster.posterior_.correlation().mean(axis=(0, 1))
-    )
-    assert (1, 2) in stars(heat) and not any(3 in cell for cell in stars(heat))
-    traces = plotting.plot_traces(forecaster)
-    assert len(traces[0].lines) == 2
-    for ax in (fans[0], heat, traces[0], plotting.plot_margins(forecaster)[0]):
-        ax.figure.canvas.draw()  # mathtext would fail on the first name
-
-
-@pytest.mark.parametrize(("rate", "flat"), [(0.5, True), (1.5, False)])
-def test_randomised_pit_is_flat_only_for_the_true_distribution(rate, flat):
-    rng = np.random.default_rng(0)
-    forecast, truth = (
-        PathDistribution(rng.poisson(rate, (500, 2000, 1))),
-        pd.DataFrame(rng.poisson(0.5, 2000)),
-    )
-    ax = plotting.plot_calibration(pd.DataFrame([{"y_test": truth, "y_pred_proba": forecast}]))
-    heights = np.array([bar.get_height() for bar in ax.patches])
-    assert (np.abs(heights - 1).max() < 4.5 * np.sqrt(9 / 2000)) == flat
-
-
-def test_the_crime_heat_map_shows_what_the_paper_reports(paper_folder):
-    ax = plotting.plot_correlation(DGFCForecaster(random_state=0).fit(load_crime(paper_folder)))
-    mean, together, blackmail = np.asarray(ax.images[0].get_array()), [0, 1, 3, 8], 7
-    assert (mean[np.ix_(together, together)] > 0.2).all() and (
-        mean[blackmail, together] < -0.2
-    ).all()

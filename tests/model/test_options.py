@@ -3,21 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import SHORT, ar1, cube, dgfc
+from conftest import ar1, auto, cube, dgfc
 from scipy.stats import norm
 
 from sktime_dgfc import AutoDGFCForecaster
 
 LEVELS = np.arange(1, 200) / 200
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-def auto(**params):
-    return AutoDGFCForecaster(**SHORT | params)
 
 
 def expected_crps(paths, mean, sd):

@@ -1,5 +1,6 @@
 """Saved forecasters."""
 
+import inspect
 import io
 import pickle
 from pathlib import Path
@@ -11,8 +12,9 @@ from conftest import cube, dgfc, mixed_frame
 from sktime.base import load
 
 from sktime_dgfc import Prior
+from sktime_dgfc.forecasting.saving.records import FORMAT, RECORDS
 
-STORED = Path(__file__).parent / "saved" / "format_1.pkl"
+STORED = Path(__file__).parents[1] / "saved"
 INDEXES = [
     pd.date_range("2020-01-01", periods=60, tz="America/New_York", name="day"),
     pd.date_range("2020-01-15", periods=60, freq=pd.DateOffset(months=1)),
@@ -62,10 +64,13 @@ def test_a_pickle_names_only_the_public_class_and_numpy(y):
     )
 
 
-def test_the_stored_format_1_file_opens_whole():
-    """The file holds both forecasters, fitted to mixed_frame(20), and what they then gave."""
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_stored_file_opens_whole(number):
+    """The file holds both forecasters, fitted to 20 months with a gap, and what they then gave."""
     y = mixed_frame(24)
-    for forecaster, paths, correlation in pickle.loads(STORED.read_bytes()):
+    for forecaster, paths, correlation in pickle.loads(
+        (STORED / f"format_{number}.pkl").read_bytes()
+    ):
         np.testing.assert_allclose(cube(forecaster, X=y[["flow"]]), paths, rtol=1e-6)
         np.testing.assert_allclose(forecaster.posterior_.correlation(1), correlation, rtol=1e-6)
         assert forecaster.predict_missing().shape == (1, 2)
@@ -74,7 +79,23 @@ def test_the_stored_format_1_file_opens_whole():
             assert forecaster.predict([1], y[["flow"]]).index[0] == y.index[22]
 
 
+def test_the_format_lists_every_field_of_its_records():
+    for kind, fields in RECORDS.values():
+        assert fields.split() == list(inspect.signature(kind).parameters), "write a migration"
+
+
+def test_posteriors_and_distributions_of_any_release_load(y):
+    """The file holds a posterior and a distribution of format 1, with what they then gave."""
+    posterior, cdf, forecast, mean = pickle.loads((STORED / "format_1_results.pkl").read_bytes())
+    for _ in range(2):
+        np.testing.assert_allclose(posterior.margin_cdf("size", [1.0, 2.0]), cdf, rtol=1e-6)
+        np.testing.assert_array_equal(forecast.mean(), mean)
+        saved = pickle.dumps((posterior, forecast))
+        assert b"sktime_dgfc." not in saved
+        posterior, forecast = pickle.loads(saved)
+
+
 def test_a_newer_format_is_refused():
     forecaster = dgfc()
-    with pytest.raises(ValueError, match="format 2.*Upgrade sktime-dgfc"):
-        forecaster.__setstate__(forecaster.__getstate__() | {"format": 2})
+    with pytest.raises(ValueError, match="format 99.*Upgrade sktime-dgfc"):
+        forecaster.__setstate__(forecaster.__getstate__() | {"format": 99})

@@ -1,0 +1,66 @@
+"""The forecasting tasks in a data folder, and their scores. Only NumPy and pandas are needed.
+
+The folder has the subfolders suite, field and leaderboard. Each holds CSV tables, with the time in
+the first column; an index.json that describes the tasks; and the scores of other forecasters.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+PERCENTILES = np.arange(1, 100) / 100
+DECILES = np.arange(1, 10) / 10
+
+
+class Task(NamedTuple):
+    y: pd.DataFrame
+    X: pd.DataFrame | None
+    about: dict
+    horizon: int
+    origins: list[int]  # training lengths
+    held_out: bool  # not looked at while the model was tuned
+
+
+def _origins(length, horizon, about):
+    if "windows" in about:  # the last rows, back to back
+        return list(range(length - horizon * about["windows"], length, horizon))
+    count, last = about.get("origins", 24), length - horizon
+    widest = max((last - length // 2) // (count - 1), 1)
+    step = max(s for s in range(1, widest + 1) if np.gcd(s, 2 * round(about["sp"])) == 1)
+    return list(range(last - (count - 1) * step, last + 1, step))
+
+
+@cache
+def load(data, yardstick):
+    """Return a yardstick's tasks by name. Every third is held out."""
+    folder, tasks = Path(data) / yardstick, {}
+    index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
+    for j, (name, about) in enumerate(index.items()):
+        table = pd.read_csv(
+            folder / about.get("file", f"{about.get('table', name)}.csv"), index_col=0
+        )
+        freq, exog, horizon = about["freq"], about.get("exog", []), about.get("horizon", 6)
+        table.index = pd.to_datetime(table.index).to_period(freq) if freq else range(len(table))
+        X, origins = table[exog].ffill() if exog else None, _origins(len(table), horizon, about)
+        held_out = j % 3 == (1 if yardstick == "leaderboard" else 2)
+        tasks[name] = Task(table.drop(columns=exog), X, about, horizon, origins, held_out)
+    return tasks
+
+
+def crps(truth, quantiles, levels):
+    """Return twice the mean pinball loss of each cell; levels are on the quantiles' last axis."""
+    errors = truth[..., None] - quantiles
+    return 2 * np.maximum(levels * errors, (levels - 1) * errors).mean(axis=-1)
+
+
+def hierarchy(task):
+    """Return each node's level, and the matrix (node, series) that sums to it; series come last."""
+    groups, columns = task.about["hierarchy"], task.y.columns
+    levels = [name.split(":")[0] for name in groups] + ["series"] * len(columns)
+    return levels, np.vstack(
+        [[columns.isin(parts) for parts in groups.values()], np.eye(len(columns))]
+    )

@@ -1,0 +1,84 @@
+"""What Auto's terms and weights are for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+from conftest import ar1, auto, cube, dgfc, lead, monthly
+from scipy.signal import lfilter
+
+
+def widths(forecaster, fh):
+    return np.diff(forecaster.predict_interval(fh, coverage=0.9)).ravel() / (2 * 1.645)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [auto, lambda: dgfc(own_dynamics="cycle", margin="power", n_warmup=200)],
+    ids=["auto", "dgfc"],
+)
+def test_an_ar2_with_a_cycle_gets_its_true_interval(make, rng):
+    y = lfilter([1], [1, -1.6, 0.9], rng.standard_normal(600))[100:]
+    forecaster = make().fit(pd.Series(y))
+    assert widths(forecaster, [1]) == pytest.approx(1, rel=0.15)
+    assert forecaster.predict([1]).item() == pytest.approx(1.6 * y[-1] - 0.9 * y[-2], abs=0.4)
+
+
+def test_a_random_walk_gets_no_weight_where_series_return_to_their_pattern(rng):
+    index = pd.date_range("2024", periods=1500, freq="h")
+    y = pd.Series(100 + 30 * np.sin(np.pi * index.hour / 12) + 5 * ar1(rng, 1500, 0.85), index)
+    forecaster = auto().fit(y)
+    walks = forecaster.choices_["difference"].astype(bool).groupby("model").any()
+    assert walks["changes"] and (forecaster.weights_[walks] == 0).all()
+    assert forecaster.weights_.sum() == pytest.approx(1)
+    np.testing.assert_allclose(widths(forecaster, [48, 480]), 5, rtol=0.25)
+
+
+def test_a_season_that_evolves_is_followed(rng):
+    shapes = 100 + rng.normal(0, 1, (60, 12)).cumsum(axis=0)
+    y = monthly(shapes.ravel() + rng.normal(0, 0.5, 720))
+
+    def error(forecaster):
+        return np.abs(forecaster.fit(y[:-24]).predict(range(1, 25)) - y[-24:]).mean()
+
+    options = {"sp": 12, "margin": "power", "own_dynamics": True}
+    evolving = max(error(auto()), error(dgfc(evolving_season=True, **options)))
+    assert evolving < 1.4 and evolving < 0.75 * error(dgfc(**options))
+
+
+def test_the_spread_follows_the_season(rng):
+    index = pd.date_range("2023-01-02", periods=700)
+    y = pd.Series(rng.normal(0, np.where(index.dayofweek == 5, 4.0, 1.0)), index)
+    found = widths(auto().fit(y), range(1, 8))
+    assert found[5] > 2 * np.delete(found, 5).max()
+
+
+def test_series_lend_each_other_a_faint_season(rng):
+    season = np.resize(rng.normal(0, 0.5, 12), (48, 1)) * np.ones(30)
+    y = pd.DataFrame(20 + season + rng.standard_normal(season.shape))
+
+    def error(**options):
+        forecaster = dgfc(sp=12, margin="power", n_factors=1, **options).fit(y[:36])
+        return np.abs(forecaster.predict(range(1, 13)) - 20 - season[36:]).mean(axis=None)
+
+    assert error(share_effects=True) < 0.85 * error()
+
+
+def test_ten_rows_of_noise_are_forecast_about_as_well_as_by_climatology(rng):
+    ours, theirs = [], []
+    for _ in range(40):
+        y, later = rng.normal(50, 5, 10), rng.normal(50, 5, (200, 3))
+        paths = cube(auto().fit(y))[:300, :, 0]
+        for scores, draws in ((ours, paths), (theirs, np.tile(y, (3, 1)).T)):
+            draws = np.broadcast_to(draws.T, (200, *draws.T.shape))
+            scores.append(scoringrules.crps_ensemble(later, draws, backend="numpy").mean())
+    assert np.mean(ours) < 1.04 * np.mean(theirs)
+
+
+def test_an_update_by_one_row_renews_some_draws_and_keeps_the_choices(y):
+    forecaster = auto().fit(y[:59])
+    before, weights = lead(forecaster).draws.noise, forecaster.weights_
+    after = lead(forecaster.update(y)).draws.noise
+    assert after.shape == before.shape and 0.05 < 1 - np.isin(after, before).mean() < 0.25
+    assert forecaster.weights_.equals(weights)
+    np.testing.assert_array_equal(cube(auto().fit(y[:40]).update(y)), cube(auto().fit(y)))
