@@ -1,5 +1,6 @@
-"""Where sktime's own handling of input must be changed, and why. ``tests/test_boundary.py`` shows
-that each override is needed.
+"""Where sktime's own handling of input must be changed, and why.
+
+For each override, a test in ``test_boundary.py`` fails without it.
 """
 
 import copy
@@ -9,7 +10,6 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.utils.validation.forecasting import check_fh
 
 from ..kernels.compiler.jit import F
 from .fitted import Fitted
@@ -76,6 +76,7 @@ class Boundary(BaseForecaster):
     _y_metadata: dict[str, Any]
 
     fit = all_or_nothing(BaseForecaster.fit)
+    fit_predict = all_or_nothing(BaseForecaster.fit_predict)
     predict = all_or_nothing(BaseForecaster.predict)
     predict_interval = all_or_nothing(BaseForecaster.predict_interval)
     predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
@@ -83,11 +84,6 @@ class Boundary(BaseForecaster):
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
     update = all_or_nothing(BaseForecaster.update)
     update_predict_single = all_or_nothing(BaseForecaster.update_predict_single)
-
-    @all_or_nothing
-    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
-        """Fit, then predict with X_pred, or with the later rows of X."""
-        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
 
     @all_or_nothing
     def update_predict(
@@ -138,16 +134,6 @@ class Boundary(BaseForecaster):
         if x_is_array and X is not None:
             X = labelled(X, self._fitted.coding.columns)
         return X, labelled(y, self._fitted.columns) if y_is_array else y, None, None
-
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon | None:
-        """Accept a horizon whose frequency sktime cannot reconcile with the cutoff's."""
-        try:
-            return super()._check_fh(copy.deepcopy(fh), pred_int)
-        except (ValueError, TypeError):
-            if fh is None:
-                raise
-            self._fh = check_fh(fh)
-            return self._fh
 
     def _settle(self, fitted: Fitted) -> Self:
         """Take on a fitted state. Its cutoff has a frequency, and never moves back."""

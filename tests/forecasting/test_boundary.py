@@ -17,7 +17,7 @@ SHORT = {"n_draws": 4, "n_warmup": 0}
 def a_failure_changes_nothing(name):
     def case():
         forecaster = dgfc(**SHORT).fit(Y[["size"]][:28], Y[["flow"]][:28], fh=[1])
-        arguments = {"y": Y[["size"]] * np.nan} if name == "fit" else {"fh": [2]}
+        arguments = {"y": Y[["size"]] * np.nan} if name.startswith("fit") else {"fh": [2]}
         if name.startswith("update"):
             arguments = {"y": Y[["size"]]}
         with pytest.raises(ValueError):
@@ -26,12 +26,6 @@ def a_failure_changes_nothing(name):
         assert forecaster.cutoff[0] == Y.index[27]
 
     return case
-
-
-def fit_predict_starts_afresh():
-    forecaster = dgfc(**SHORT).fit(Y)
-    assert forecaster.fit_predict(Y["size"][:20], fh=[1]).index[0] == Y.index[20]
-    assert isinstance(forecaster.predict(), pd.Series)
 
 
 def update_predict_does_not_forecast_what_it_has_seen():
@@ -47,7 +41,7 @@ def arrays_continue_and_the_output_keeps_its_type():
     assert isinstance(forecaster.update(Y[["size"]]).predict([1]), pd.Series)
 
 
-def a_horizon_has_the_frequency_or_may_have_another():
+def test_a_horizon_has_the_frequency_or_may_have_another():
     forecaster = dgfc(**SHORT).fit(Y.to_timestamp().asfreq("MS"), fh=[1, 2])
     assert forecaster.fh.to_absolute(pd.Timestamp("2017-06")).to_pandas()[0] == pd.Timestamp(
         "2017-07"
@@ -56,13 +50,11 @@ def a_horizon_has_the_frequency_or_may_have_another():
     assert len(forecaster.predict(pd.date_range("2024-02-12", periods=3))) == 3
 
 
-GUARDED = "fit update update_predict_single predict".split()
+GUARDED = "fit fit_predict update update_predict_single predict".split()
 GUARDED += [f"predict_{name}" for name in ("interval", "quantiles", "var", "proba")]
 CASES = {name: a_failure_changes_nothing(name) for name in GUARDED} | {
-    "fit_predict": fit_predict_starts_afresh,
     "update_predict": update_predict_does_not_forecast_what_it_has_seen,
     "_check_X_y": arrays_continue_and_the_output_keeps_its_type,
-    "_check_fh": a_horizon_has_the_frequency_or_may_have_another,
 }
 OVERRIDES = [
     name for name, x in vars(Boundary).items() if callable(x) and hasattr(BaseForecaster, name)

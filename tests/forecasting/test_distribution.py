@@ -34,9 +34,7 @@ def test_a_month_names_a_cell_and_a_selection_may_be_empty():
         forecast.at["2020", "a"]
 
 
-@pytest.mark.parametrize(
-    "truth", [stats.norm(5, 0.1), stats.poisson(0.4), stats.poisson(300)]
-)
+@pytest.mark.parametrize("truth", [stats.norm(5, 0.1), stats.poisson(0.4), stats.poisson(300)])
 def test_log_loss_is_near_the_true_one_and_finite_far_out(rng, truth):
     forecast = PathDistribution(truth.rvs((1200, 200, 1), random_state=rng))
     y = pd.DataFrame(truth.rvs(200, random_state=rng))

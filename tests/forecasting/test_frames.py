@@ -190,7 +190,7 @@ for call in (
     lambda: DGFCForecaster(n_draws=10**9).fit(y),
     lambda: DGFCForecaster(dynamics="var").fit(np.tile(y, 100)),
     lambda: fitted.predict([10**9]),
-    lambda: fitted.predict_paths([5000], n_paths=10_000),
+    lambda: fitted.predict_paths(range(1, 5000), n_paths=10_000),
 ):
     try:
         call()

@@ -7,6 +7,9 @@ import scoringrules
 from conftest import ar1, auto, cube, dgfc, lead, monthly
 from scipy.signal import lfilter
 
+from sktime_dgfc import Prior
+from sktime_dgfc.model.auto.weights import learn_weights
+
 
 def widths(forecaster, fh):
     return np.diff(forecaster.predict_interval(fh, coverage=0.9)).ravel() / (2 * 1.645)
@@ -24,14 +27,20 @@ def test_an_ar2_with_a_cycle_gets_its_true_interval(make, rng):
     assert forecaster.predict([1]).item() == pytest.approx(1.6 * y[-1] - 0.9 * y[-2], abs=0.4)
 
 
-def test_a_random_walk_gets_no_weight_where_series_return_to_their_pattern(rng):
+def test_the_spread_stops_growing_where_series_return_to_their_pattern(rng):
     index = pd.date_range("2024", periods=1500, freq="h")
     y = pd.Series(100 + 30 * np.sin(np.pi * index.hour / 12) + 5 * ar1(rng, 1500, 0.85), index)
     forecaster = auto().fit(y)
-    walks = forecaster.choices_["difference"].astype(bool).groupby("model").any()
-    assert walks["changes"] and (forecaster.weights_[walks] == 0).all()
+    assert not forecaster.choices_["difference"].any()
     assert forecaster.weights_.sum() == pytest.approx(1)
     np.testing.assert_allclose(widths(forecaster, [48, 480]), 5, rtol=0.25)
+
+
+def test_a_bad_model_gets_no_weight(rng):
+    y = rng.standard_normal((300, 2)) + np.resize([3, 0, -2, 1, 0, 5, -4], (2, 300)).T
+    options = {"difference": True}, {"sp": 7}, {"sp": 7, "margin": "power"}
+    weights = learn_weights([lead(dgfc(**one).fit(y)) for one in options])
+    assert weights[0] == 0 and weights[1:] == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_season_that_evolves_is_followed(rng):

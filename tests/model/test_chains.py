@@ -3,6 +3,7 @@
 import _thread
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -95,6 +96,7 @@ def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monke
         sweeps(*arguments)
 
     monkeypatch.setattr(sweep, "steady_sweeps", interrupted)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     forecaster.n_warmup = 10**6
     with pytest.raises(KeyboardInterrupt):
         forecaster.fit(y[:40])

@@ -17,10 +17,11 @@ from ..survey import Survey, Table, Wishes
 from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
-_CYCLES = Prior(own_persistence=0.96, **_SHARED)
+_CYCLES = Prior(own_persistence=0.97, **_SHARED)
 _TRENDS = Prior(own_persistence=0.998, transition_mean=0.99, transition_precision=300.0, **_SHARED)
-_CHANGES = Prior(own_persistence=0.96, **_SHARED)
+_CHANGES = Prior(own_persistence=0.98, **_SHARED)
 _SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
+_FEW_ROWS = 16
 _TINY = 100  # cells
 _SHORT_ROWS = 36
 _MEMORY = 10  # rows that count as recent
@@ -77,9 +78,9 @@ def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> bool | st
     return "log" if log_step < _LARGEST_LOG_STEP else True
 
 
-def _traits(table: Table, survey: Survey) -> list[Traits]:
+def _traits(table: Table, wishes: Wishes, survey: Survey) -> list[Traits]:
     z = survey.residuals
-    lag = max(1, min(usual_horizon(table.rows), z.shape[1] // 8))
+    lag = max(1, min(usual_horizon(table.rows, wishes.seasons), z.shape[1] // 8))
     variance, changes = np.maximum(mean(z**2), 1e-12), np.diff(z) - mean(np.diff(z))
     step = np.maximum(mean(changes**2), 1e-12)
     persistence = 1 - 0.5 * step / variance
@@ -97,7 +98,7 @@ def _traits(table: Table, survey: Survey) -> list[Traits]:
         atom = counts.max() > max(0.15 * len(seen), 2)
         coarse = bool(atom or (survey.supports[i].whole and np.ptp(seen) < 15))
         kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
-        returns = bool(memory[i, 0] < (0.5 if lag > 12 else 0.15))
+        returns = bool(memory[i, 0] < 0.5 and (lag > 12 or len(y) < _FEW_ROWS))
         traits.append(Traits(coarse, short, kind, returns, *measures[i]))
     return traits
 
@@ -111,7 +112,12 @@ def _for_cycles(traits: Traits) -> Treatment:
         return "power", "rise", "is a running total"
     if traits.coarse:
         return "spline", False, "few distinct values"
-    if traits.difference and traits.persistence > 0.9 and not traits.returns and traits.rebound > -0.25:
+    if (
+        traits.difference
+        and traits.persistence > 0.9
+        and not traits.returns
+        and traits.rebound > -0.25
+    ):
         return "power", traits.difference, f"wanders ({evidence})"
     if traits.persistence > 0.98 and not traits.returns:  # ranks would lose the size of its steps
         return "power", False, f"moves steadily, with noise ({evidence})"
@@ -146,11 +152,14 @@ def _for_sparse(traits: Traits) -> Treatment:
 
 def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
-    traits = _traits(table, survey)
+    traits = _traits(table, wishes, survey)
     coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
     tiny = coarse == 1 and table.values.size <= _TINY
-    # In sparse counts with no sign of persistence, more terms would only fit the noise.
-    rich = not (tiny or (coarse > 0.5 and persistence < 0.15 + len(table.values) ** -0.5))
+    # In sparse counts or a few rows, with no sign of persistence, more terms would only fit the noise.
+    length = len(table.values)
+    rich = not (
+        tiny or ((coarse > 0.5 or length < _FEW_ROWS) and persistence < 0.15 + length**-0.5)
+    )
     plans = {}
     for name, treat, prior, k in (
         ("cycles", _for_cycles, _CYCLES, 4),

@@ -15,7 +15,7 @@ from ...kernels.tuples import Ends, Floats, Ints
 from ..margins.scales import typical_change
 from ..prediction.advance import filter_from_nothing
 from ..prediction.paths import Simulation, spread_over_draws
-from ..regressors.clock import DAY, Rows
+from ..regressors.clock import DAY, Rows, Season
 from ..result import Fit, generator
 
 _DRAWS = 16
@@ -29,10 +29,10 @@ _FEWEST_ROWS = 12
 _HORIZONS = ((1, 7), (7, 28), (28, 91))  # for rows shorter than so many days, so many days
 
 
-def usual_horizon(rows: Rows) -> int:
+def usual_horizon(rows: Rows, seasons: tuple[Season, ...]) -> int:
     """Return how far ahead people forecast such rows."""
-    if not rows.step:
-        return 8
+    if not (rows.step and seasons):
+        return 6
     days = next((days for step, days in _HORIZONS if rows.step < step * DAY), 365)
     return int(np.clip(round(days * DAY / rows.step), 6, 168))
 
@@ -59,7 +59,7 @@ def learn_weights(fits: list[Fit]) -> Floats:
     length, equal = len(values), np.full(count, 1 / count)
     if count == 1 or length < _FEWEST_ROWS:
         return equal
-    horizon = min(usual_horizon(fits[0].rows), length // 5)
+    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), length // 5)
     first = max(length // 3, length - 12 * horizon - 40)
     spacing = ((np.arange(_ORIGINS) + 0.618 * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))

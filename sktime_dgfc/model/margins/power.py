@@ -7,7 +7,7 @@ everywhere and one extreme latent cannot ruin a mean.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox
+from scipy.special import boxcox, inv_boxcox, softmax
 
 from ...kernels.tuples import Floats, Ints, Singles
 from ..regressors.pilot import Ridge, mean, one_step_errors, typical_size
@@ -15,6 +15,7 @@ from .scales import Support
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
 _STRAIGHT_BEYOND = 5.0  # times the largest value, and the smallest over this
+_FEW = 12  # values
 _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a point
 
 
@@ -76,17 +77,23 @@ class PowerMargin(NamedTuple):
         return self.support.floor, self.support.ceiling
 
 
-def _best_powers(positive: Floats, pilot: Ridge) -> Floats:
-    """Return the powers with the best Laplace likelihood of one-step errors."""
+def _best_powers(positive: Floats, curved: np.ndarray, pilot: Ridge) -> Floats:
+    """Return the powers with the best Laplace likelihood of one-step errors.
+
+    A series that says little about its power leans toward those that the others prefer.
+    """
     logs, scores = np.log(positive), []
     counts = np.isfinite(positive).sum(axis=1, keepdims=True)
     for powers in np.array_split(_POWERS[:, None, None], 1 if positive.size < 20_000 else 5):
         errors = one_step_errors(pilot.residuals(boxcox(positive, powers)))
         size = np.maximum(mean(np.abs(errors)), 1e-12)
-        scores.append(
-            (powers - 1) * mean(logs + 0 * errors) - np.log(size) + (powers == 1) / counts
-        )
-    return _POWERS[np.concatenate(scores).argmax(axis=0)]
+        scores.append(counts * ((powers - 1) * mean(logs + 0 * errors) - np.log(size)))
+    likelihood = np.concatenate(scores) * (counts >= _FEW)
+    votes = softmax(likelihood, axis=0) * curved * (counts >= _FEW)
+    others = (
+        votes.sum(axis=1, keepdims=True) - votes + np.where(_POWERS == 1, 0.5, 0.2)[:, None, None]
+    )
+    return _POWERS[(likelihood + np.log(others)).argmax(axis=0)]
 
 
 def power_margins(
@@ -108,13 +115,13 @@ def power_margins(
     power = np.ones_like(unit)
     if curved.any():
         positive = np.where(curved, z, 1 + 0 * z)
-        power = np.where(curved, _best_powers(positive, pilot), 1.0)
+        power = np.where(curved, _best_powers(positive, curved, pilot), 1.0)
         z = np.where(power == 1, z, boxcox(positive, power))
     centre = mean(z) * (not differenced)
     reach = np.sqrt(mean((z - centre) ** 2))
     typical = typical_size(one_step_errors(pilot.residuals(z)))
     # A straight line has next to no errors, and a few rows are fitted too well to tell theirs.
-    few = np.isfinite(z).sum(axis=1, keepdims=True) < 12
+    few = np.isfinite(z).sum(axis=1, keepdims=True) < _FEW
     scale = np.maximum(np.maximum(typical, np.where(few, 0.7, 1e-3) * reach), 1e-9)
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]

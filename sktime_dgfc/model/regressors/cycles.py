@@ -9,7 +9,7 @@ from ...kernels.tuples import Floats, Ints
 from .clock import Rows, Season
 
 _WIDEST = 700  # rows of a cycle that can echo
-_RATES = (0.5,)
+_RATE = 0.5  # a longer memory mostly learns to undo the fitted season's errors
 _ROWS_A_BIN = 20
 
 
@@ -41,16 +41,12 @@ def learn_echo(
     seasons: tuple[Season, ...], length: int, limit: Floats, fixed: Floats
 ) -> Echo | None:
     """Return echoes for the seasons that the history repeats often enough, if there are any."""
-    echoes = [
-        (season, min(0.3, 3 / season.width()), rate)
-        for season in seasons
-        if season.kind != "year" and season.width() <= min(_WIDEST, length / 3)
-        for rate in _RATES
-    ]
-    if not echoes or not limit.any():
+    most = min(_WIDEST, length / 3)
+    repeated = tuple(s for s in seasons if s.kind != "year" and s.width() <= most)
+    if not repeated or not limit.any():
         return None
-    repeated, level_rate, rate = zip(*echoes, strict=True)
-    return Echo(repeated, np.array(level_rate), np.array(rate), limit, fixed)
+    level_rate = np.array([min(0.3, 3 / season.width()) for season in repeated])
+    return Echo(repeated, level_rate, np.full(len(repeated), _RATE), limit, fixed)
 
 
 Rhythms = tuple[tuple[Season, int], ...]  # a season, and the bins of its phase

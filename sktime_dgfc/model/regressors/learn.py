@@ -17,8 +17,7 @@ Holidays = Mapping[str, Ints]  # by name: days since 1970, reaching far past the
 
 _BANDS = ((1, 2, 1.0), (3, 6, 0.5), (7, 12, 0.25), (13, 26, 0.25))  # harmonics, and their scale
 _DRIFTING = 6  # harmonics whose size may change slowly
-SH = 1
-AL = 0
+_DRIFT_SHAPES = 3  # half-cosines over the history, each needing four cycles
 _DRIFT_SD = 0.3
 _CURVE_SD = 0.3
 _DATE_SD = 3.0
@@ -50,9 +49,10 @@ def _season_blocks(seasons: tuple[Season, ...], length: int) -> Iterator[tuple[i
             turn = 0 if high <= _DRIFTING or (season.width() <= 24 and low <= 12) else 2
             scale = 1.0 if season.kind == "week" else sd
             yield from ((turn, block) for block in _waves(season, low, high, scale, length))
-        for shape in range(1, min(int(length / season.width() / 4), SH) + 1):
+        for shape in range(1, min(int(length / season.width() / 4), _DRIFT_SHAPES) + 1):
             drifting = _waves(season, 1, _DRIFTING, _DRIFT_SD / shape, length, drift=shape)
-            yield from ((2 * (shape > AL), block) for block in drifting)
+            main = shape == 1 and season.kind == "rows" and season.width() <= 24
+            yield from ((0 if main else 2, block) for block in drifting)
     day, week = ([s for s in seasons if s.kind == kind] for kind in ("day", "week"))
     if day and week:  # the day's shape may differ at weekends, and on any one day
         for turn, weekdays in [(1, (5, 6)), *((2, (d,)) for d in week[0].open_days)]:
@@ -160,13 +160,14 @@ class Candidates:
         self._offers = [offer for offer in self._offers if offer[1].kind != "waves"]
 
     def pilot(self, trend: bool = True) -> Ridge:
-        """Return the regression on the common columns so far, if the rows can afford them."""
+        """Return the regression on the columns so far, if the rows can afford them."""
         common = self._exog if len(self.rows.exog) == 1 else []
         columns = np.vstack(self._columns + [block_columns(block, self.rows) for block in common])
         sd = np.concatenate([block.sd for block in self._blocks + common])
         sd[1] *= trend
         sd[2:] *= min(1.0, (self.length / (2 * len(sd) + 8)) ** 4)
-        return Ridge(columns, sd, self.seen)
+        private = [block_columns(block, self.rows) for block in self._exog if not common]
+        return Ridge(columns, sd, self.seen, *private)
 
     def add_what_helps(self, z: Floats, dates: bool) -> None:
         """Let in the optional blocks, and if asked sharp dates, that z (n, T) gives reason for."""

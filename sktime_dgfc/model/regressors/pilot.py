@@ -26,11 +26,14 @@ def _partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
 class Ridge:
     """Regressions on common columns (p, T), solved once for each pattern of missing cells.
 
-    Series are centred first. Call it for the coefficients of any series with those patterns.
+    Call it for the coefficients of any series with those patterns. Each series' private columns
+    (n, q, T) count only in ``residuals``.
     """
 
-    def __init__(self, columns: Floats, sd: Floats, seen: np.ndarray) -> None:
-        self.columns, self.seen = columns, seen
+    def __init__(
+        self, columns: Floats, sd: Floats, seen: np.ndarray, private: Floats | None = None
+    ) -> None:
+        self.columns, self.seen, self._private = columns, seen, private
         self.variances = np.empty((len(seen), len(sd)))  # of the coefficients, in squared errors
         patterns: dict[bytes, list[int]] = {}
         for i, row in enumerate(seen):
@@ -55,6 +58,10 @@ class Ridge:
     def residuals(self, z: Floats) -> Floats:
         """Return what the regression leaves, about its mean."""
         z = z - mean(z)
+        if self._private is not None:
+            own = self._private * self.seen[:, None]
+            gram = own @ own.swapaxes(1, 2) + np.eye(own.shape[1]) / _PRIOR_SCALE**2
+            z = z - (np.linalg.solve(gram, own @ np.nan_to_num(z)[..., None]) * own).sum(axis=-2)
         rest = z - self(z) @ self.columns
         return rest - mean(rest)
 

@@ -96,7 +96,7 @@ def sharp_dates(residuals: Floats, rows: Rows) -> tuple[Date, ...]:
     values, days = _by_day(residuals, rows.days())
     near = [ndimage.median_filter(z, 9 if weekly else 29, mode="reflect") for z in carried(values)]
     z = _standardised(values - near).T
-    seen, z = 1.0 * ~np.isnan(z), np.nan_to_num(z)
+    seen, z = 1.0 * ~np.isnan(z), np.nan_to_num(z - mean(np.clip(z.T, -_CLIP, _CLIP)).T)
     dates, marks = _candidates(days, _WEEKLY if weekly else _DAILY)
     if not dates:
         return ()
@@ -105,6 +105,7 @@ def sharp_dates(residuals: Floats, rows: Rows) -> tuple[Date, ...]:
     # Neighbouring days err together, so a run of them says less than as many separate days.
     clipped = np.clip(z, -_CLIP, _CLIP)
     unit = np.maximum((clipped**2).sum(axis=0) / np.maximum(seen.sum(axis=0), 1), 0.25)
+    skew = (clipped**3).sum(axis=0) / np.maximum(seen.sum(axis=0), 1) / unit
     rho = np.clip((clipped[1:] * clipped[:-1]).mean(axis=0) / unit, 0, 1)
     worth = counts / (1 + (run - 1) * rho)
     least = np.sqrt(2 * np.log(2 * len(dates) * z.shape[1])) + _MARGIN
@@ -112,7 +113,9 @@ def sharp_dates(residuals: Floats, rows: Rows) -> tuple[Date, ...]:
     for _ in range(_MOST_DATES):
         clipped = np.clip(z, -_CLIP, _CLIP)
         average = marks @ clipped / counts
-        variance = np.maximum(marks @ clipped**2 / counts - average**2, unit)
+        # By chance a skewed series goes further one way than its variance says (Bernstein's bound).
+        usual = unit + np.maximum(skew * average, 0.0) / 3
+        variance = np.maximum(marks @ clipped**2 / counts - average**2, usual)
         passed = (average**2 * worth / variance > least**2) & (counts >= 2)
         if not passed.any():
             break

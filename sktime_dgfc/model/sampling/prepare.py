@@ -27,6 +27,7 @@ class Guess(NamedTuple):
     latents: Floats  # (n, T) NaN where missing
     coef: Floats  # (n, p)
     variances: Floats  # (n, p) of the coefficients
+    shared: Floats  # (p,)
 
 
 def _rough_latents(encoding: Encoding, working: Floats) -> Floats:
@@ -56,19 +57,33 @@ def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
     return sd
 
 
-def _first_estimate(encoding: Encoding, columns: Regressors, latents: Floats, sd: Floats) -> Guess:
-    """Started at zero, coefficients would lose a season to the factors, which keep it long."""
-    coef, variances = np.zeros(sd.shape), np.zeros(sd.shape)
-    kinds = 2 * encoding.design_of() + ((sd[:, :1] > 0).any(axis=1))
+def _first_estimate(
+    encoding: Encoding, columns: Regressors, latents: Floats, sd: Floats, reach: Floats
+) -> Guess:
+    """Return pilot coefficients; with reach (n, p), as departures from what the series share.
+
+    Started at zero, coefficients would lose a season to the factors, which keep it long.
+    """
+    coef, variances, shared = np.zeros(sd.shape), np.zeros(sd.shape), np.zeros(sd.shape[1])
+    kinds = 2 * encoding.design_of() + (sd[:, :1] > 0).any(axis=1)
     groups = [np.flatnonzero(kinds == kind) for kind in set(kinds.tolist())]
     if columns.private.size:
         groups = list(np.arange(len(sd))[:, None])
+    pilots = []
     for which in groups if sd.size else ():
         own = columns.of(which[0], kinds[which[0]] // 2)
-        pilot = Ridge(own, sd[which].max(axis=0), ~np.isnan(latents[which]))
-        coef[which] = pilot(latents[which])
-        variances[which] = pilot.variances
-    return Guess(latents, coef, variances)
+        pilots.append(
+            (which, pilot := Ridge(own, sd[which].max(axis=0), ~np.isnan(latents[which])))
+        )
+        coef[which], variances[which] = pilot(latents[which]), pilot.variances
+    if reach.any():
+        weights = reach / (variances + 0.05 * (reach * sd) ** 2 + 1e-12) * (sd > 0)
+        shared = (weights * coef).sum(axis=0) / ((weights * reach).sum(axis=0) + 0.1)
+        coef = reach * shared
+        rest = latents - columns.times(coef, encoding.design_of())
+        for which, pilot in pilots:
+            coef[which] += pilot(rest[which])
+    return Guess(latents, coef, variances, shared)
 
 
 def _reach(encoding: Encoding, values: Floats, working: Floats) -> Floats:
@@ -118,17 +133,19 @@ def sampler_data(
     n, length = working.shape
     columns, latents = regressors(design, table.rows), _rough_latents(encoding, working)
     sd = _coef_scales(spec, encoding, latents)
-    guess = Guess(latents, sd, sd)
+    shared_sd = np.array(design.each("sd"), float) * (spec.sharing and n > 1)
+    shared_sd[: 2 * design.has_trend()] = 0.0
+    sharing = bool(shared_sd.any())
+    reach = _reach(encoding, table.values, working) if sharing else np.ones(n)
+    guess = Guess(latents, sd, sd, shared_sd)
     if fresh:
-        guess = _first_estimate(encoding, columns, latents, sd)
+        guess = _first_estimate(encoding, columns, latents, sd, np.outer(reach, shared_sd > 0))
         if spec.evolving:
             encoding = _with_echo(spec, encoding, columns, guess, length)
     echoes, _ = encoding.echoes(working, table.rows, columns)
     names = design.each("group") + [f"echo {e}" for e in range(echoes.shape[1])]
     numbers = {name: g for g, name in enumerate(dict.fromkeys(names))}
     group = np.array([numbers[name] for name in names], np.int64)
-    shared_sd = np.array(design.each("sd") + [0.0] * echoes.shape[1]) * (spec.sharing and n > 1)
-    shared_sd[: 2 * design.has_trend()] = 0.0
     if encoding.echo:
         sd = np.hstack([sd, np.outer(encoding.echo.limit > 0, np.ones(echoes.shape[1]))])
 
@@ -145,7 +162,6 @@ def sampler_data(
             lower[i], upper[i] = margin.cell_bounds(working[i])
             if not encoding.scales[i].difference:
                 coef_group[i, 0] = -1
-    sharing = bool(shared_sd.any())
     data = Data(
         order=order,
         edges=edges,
@@ -159,9 +175,9 @@ def sampler_data(
         private=np.ascontiguousarray(np.hstack([columns.own(encoding.design_of()), echoes])),
         coef_sd=sd,
         coef_group=coef_group,
-        shared_sd=shared_sd,
+        shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
         shared_group=group,
-        reach=_reach(encoding, table.values, working) if sharing else np.ones(n),
+        reach=reach,
         slots=rhythm_slots(encoding.rhythms, table.rows),
         own=spec.own,
         cycle=spec.cycle,

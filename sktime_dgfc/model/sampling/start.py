@@ -125,13 +125,7 @@ def _rough_shrinkage(data: Data, guess: Guess, size: Floats) -> dict[str, Floats
     noise = np.pad(guess.variances * size**2 / left, pad, constant_values=0.01) + 1e-12
     member = 1.0 * (data.shared_group[:, None] == np.arange(data.shared_group.max(initial=-1) + 1))
     used, reach = (data.coef_sd > 0) & (data.coef_group >= 0), data.reach[:, None]
-    unit, shared = np.where(used, data.coef_sd, 1.0) ** 2, np.zeros(p)
-    if data.sharing:
-        weights = used * reach / (noise + 0.05 * reach**2 * unit)
-        shared = (weights * estimate).sum(axis=0) / (
-            (weights * reach).sum(axis=0) + 1 / unit.max(0)
-        )
-        shared *= data.shared_sd > 0
+    unit, shared = np.where(used, data.coef_sd, 1.0) ** 2, np.pad(guess.shared, pad[1])
     away, counts = estimate - used * reach * shared, np.maximum(used @ member, 1)
     floor = (used * noise / unit) @ member / counts
     excess = (used * away**2 / unit) @ member / counts - floor
