@@ -65,7 +65,7 @@ def data_cautions(instances: dict[Key, Instance], series: pd.Index, y: pd.DataFr
     """Return what to say of the training data."""
     found: Found = {"thin": [], "absent": []}
     for key, instance in instances.items():
-        seen = ~np.isnan(instance.history.values)
+        seen = ~np.isnan(instance.pool.lead().values)
         found["thin"] += [
             name_of(key, series[i]) for i in np.flatnonzero(seen.sum(axis=0) < FEWEST_ROWS)
         ]

@@ -16,7 +16,7 @@ from ..model.sampling.convergence import convergence_problem
 from ..model.sampling.runs import prepare_run, sample
 from ..model.survey import Table, Wishes, survey
 from .inputs.calendars import clock_rows, holiday_days
-from .inputs.history import History
+from .inputs.history import FEWEST_ROWS, History
 
 _MOST_FACTORS = 20
 
@@ -39,10 +39,11 @@ class Activity(NamedTuple):
     lifetimes: Ints  # (series, 2) on the timeline: the launch or 0, and the row after the end or -1
 
     def is_open(self, rows: Rows) -> np.ndarray:
-        """Mark the open rows."""
+        """Mark the rows that are open, from just before the first launch on."""
+        begun = rows.number > self.lifetimes[:, 0].min() - FEWEST_ROWS
         if not len(self.closed):
-            return np.ones(len(rows.number), bool)
-        return ~np.isin(week_slots(rows, self.period), self.closed)
+            return begun
+        return begun & ~np.isin(week_slots(rows, self.period), self.closed)
 
     def dormant(self, rows: Ints) -> np.ndarray:
         """Mark the cells (row, series) that lie before a launch or after an end."""
@@ -137,7 +138,7 @@ def fit_instance(
         old = None
     if old and recipe.spec is None and (pool := refresh_pool(old.pool, table, sampling, watch)):
         return old._replace(history=history, pool=pool)
-    seasons, left_out = natural_seasons(rows, table.rows)
+    seasons, left_out = natural_seasons(rows.take(slice(table.rows.number[0], None)), table.rows)
     if recipe.periods is not None:
         seasons, left_out = row_seasons(recipe.periods), ()
     holidays = holiday_days(recipe.holidays, rows)
@@ -151,14 +152,17 @@ def fit_instance(
 
 def can_filter(old: Instance, history: History) -> bool:
     """Say whether the old parameters can take in a history: no new member, no newly open time."""
-    is_open = old.activity.is_open(timeline_rows(history, history.exog))
-    return len(history.spans) == len(old.history.spans) and np.isnan(history.values[~is_open]).all()
+    known = len(old.history.values)
+    closed = ~old.activity.is_open(timeline_rows(history, history.exog))[known:]
+    same_members = len(history.spans) == len(old.history.spans)
+    return same_members and bool(np.isnan(history.values[known:][closed]).all())
 
 
 def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance:
     """Move each draw's state on to the end of a history."""
     rows = timeline_rows(history, history.exog)
-    activity = old.activity._replace(lifetimes=_activity(history.values, rows, recipe).lifetimes)
+    ends = _activity(history.values, rows, recipe).lifetimes[:, 1]
+    activity = old.activity._replace(lifetimes=np.column_stack([old.activity.lifetimes[:, 0], ends]))
     table = _table(history.values, rows, activity)
     pool = old.pool.changed(lambda fits: [advance(fit, table) for fit in fits])
     return old._replace(history=history, activity=activity, pool=pool)

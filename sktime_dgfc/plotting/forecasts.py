@@ -154,8 +154,9 @@ def plot_components(
             label_axes(ax, times)
             ax.tick_params(labelbottom=ax is column[-1])
             ax.xaxis.get_offset_text().set_visible(ax is column[-1])
-        least = 0.05 * np.nanmax(np.abs(lines[0] - lines[0].mean()))
-        for ax, line in zip(column[2:], lines[2:], strict=True):  # a tiny effect should look tiny
-            if np.nanmax(np.abs(line)) < least:
-                ax.set_ylim(-least, least)
+        least = 0.1 * np.nanmax(np.abs(lines[0] - lines[0].mean()))
+        for ax, line in zip(column[1:], lines[1:], strict=True):  # a tiny change should look tiny
+            if line.max() - line.min() < 2 * least:
+                middle = (line.max() + line.min()) / 2
+                ax.set_ylim(middle - least, middle + least)
     return panels

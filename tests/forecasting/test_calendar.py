@@ -119,6 +119,7 @@ TRADING = pd.bdate_range("2021-01-01", "2023-12-31")
 SHARP = {
     "Christmas week": (YEARS, (YEARS.month == 12) & (YEARS.day >= 18) & (YEARS.day <= 24)),
     "one day": (YEARS, (YEARS.month == 11) & (YEARS.day == 11)),
+    "one day, seen twice": (YEARS[640:], (YEARS[640:].month == 12) & (YEARS[640:].day == 25)),
     "the first": (YEARS, YEARS.day == 1),
     "the last but one": (YEARS, YEARS.day == YEARS.days_in_month - 1),
     "Black Friday": (

@@ -13,6 +13,12 @@ def test_zeros_before_a_launch_set_no_lower_bound(rng):
     assert (forecaster.predict_residuals()[:24] == 0).all()
 
 
+def test_a_launch_a_few_days_ago(rng):
+    with pytest.warns(UserWarning, match="fewer than 5 values"):
+        forecaster = auto().fit(daily(rng.poisson(100, 800) * (np.arange(800) >= 796)))
+    assert forecaster.predict(range(1, 8)).between(80, 120).all() and forecaster.sp_ == [1]
+
+
 @pytest.mark.parametrize("resample", [True, False])
 def test_a_discontinued_product_sells_nothing_until_it_sells_again(rng, resample):
     y = monthly(rng.poisson(200, 51) * ~np.isin(np.arange(51), range(36, 48)))

@@ -133,7 +133,7 @@ def broken_rhythm():
 
 
 def broken_tails():
-    draw = mutant(tails, "(count + len(fast)) * constant", "count * constant").draw_tails
+    draw = mutant(tails, "- 0.5 * away * away", "- 0.1 * away * away").draw_tails
     return EVERY_TERM, *volatility_step(with_names(volatility, draw_tails=draw))
 
 

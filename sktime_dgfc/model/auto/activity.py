@@ -6,6 +6,8 @@ from ...kernels.tuples import Floats, Ints
 from ..regressors.clock import DAY, Rows
 
 _CHANCE = 1e-4  # of a run of zeros, below which it is no accident
+_FEWEST_VALUES = 5
+_SURE = 10  # fewer values mark a launch only if all are this far from zero, and at least two
 _SHORTEST_END = 3  # rows
 _SHORTEST_END_SECONDS = 14 * DAY
 
@@ -53,7 +55,8 @@ def lifetimes(values: Floats, rows: Rows) -> Ints:
     for span, y in zip(spans, values.T, strict=True):
         seen = np.flatnonzero(~np.isnan(y))
         active = np.flatnonzero(y[seen] != 0)
-        if len(active) < 5 or len(active) == len(seen):
+        few = len(active) < _FEWEST_VALUES
+        if len(active) in (0, 1, len(seen)) or few and np.abs(y[seen[active[0] :]]).min() < _SURE:
             continue
         zeros, after = y[seen[active[0] : active[-1] + 1]] == 0, len(seen) - 1 - active[-1]
         if active[0] and _no_accident(active[0], zeros):

@@ -17,7 +17,7 @@ from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
 _SETTLE = 8  # steps that bring the filter's covariance near its steady state
 _REPLAY = 50  # rows filtered again when an old one is revised
 _CHUNK = 4_000_000  # bounds held at once
-_MOST_FILTERED = 400  # paths of fitted values; further ones repeat them
+_FILTERED = (100, 500)  # half of the paths of fitted values, within these limits; the rest repeat
 
 
 def _scratch(fit: Fit) -> kernel.Scratch:
@@ -147,7 +147,7 @@ def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piec
     Pieces have size rows, or what is left of the history. The first value of a differenced series
     has nothing to build on, and is drawn around itself.
     """
-    distinct = min(n_paths, _MOST_FILTERED)
+    distinct = min(n_paths, int(np.clip(n_paths // 2, *_FILTERED)))
     source, repeat = spread_over_draws(fit, distinct), np.arange(n_paths) % distinct
     run = filter_from_nothing(fit, source, generator(fit.seed, "fitted"))
     known = {

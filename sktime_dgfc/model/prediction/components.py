@@ -18,8 +18,8 @@ Name = str | int  # a number is a column of X
 def component_names(fit: Fit) -> list[Name]:
     """List a model's terms, in the order in which they are added to the level."""
     names = [name for name in fit.encoding.design.each("component") if name != "level"]
-    seasons = [name for name in names if "season" in str(name)]
-    evolving = ["evolving season"] * bool(fit.encoding.echo)
+    seasons = [season.name for season in reversed(fit.spec.seasons) if season.name in names]
+    evolving = ["evolving season"] * bool(fit.spec.evolving and fit.spec.seasons)
     return list(dict.fromkeys(["factors", *seasons, *evolving, *names]))
 
 
@@ -55,7 +55,7 @@ def component_effects(
     if piece.first >= len(fit.values):
         sums = summed[:, :, None] + np.cumsum(states, axis=2)
         states, summed = np.where(changes, sums, states), sums[:, :, -1]
-    latent = {"factors": states[0], "evolving season": states[1]}
+    latent: dict[Name, Floats] = {"factors": states[0], "evolving season": states[1]}
 
     steps = (to_working(fit, piece.latents + half, source) for half in (0.5, -0.5))
     slopes = np.subtract(*steps).mean(axis=(0, 1)) if changes.any() else np.zeros(len(changes))
@@ -66,7 +66,7 @@ def component_effects(
             coef = fit.draws.coef[:, :, : len(mine)] * mine
             removed += columns.times(coef, 0 * fit.encoding.design_of()).swapaxes(1, 2)[source]
         else:
-            removed += latent[str(name)]
+            removed += latent[name]
         after = to_working(fit, piece.latents - removed, source)
         for i in np.flatnonzero(changes):
             scale = fit.encoding.scales[i]

@@ -111,7 +111,7 @@ def sharp_dates(residuals: Floats, rows: Rows) -> tuple[Date, ...]:
     least = np.sqrt(2 * np.log(2 * len(dates) * z.shape[1])) + _MARGIN
     found: list[Date] = []
     for _ in range(_MOST_DATES):
-        clipped = np.clip(z, -_CLIP, _CLIP)
+        clipped = np.clip(z, -_CLIP, _CLIP) * (1 + 0.5 * np.log(np.maximum(np.abs(z) / _CLIP, 1)))
         average = marks @ clipped / counts
         # By chance a skewed series goes further one way than its variance says (Bernstein's bound).
         usual = unit + np.maximum(skew * average, 0.0) / 3
