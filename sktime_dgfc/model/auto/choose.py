@@ -4,6 +4,7 @@ The traits settle only each series' margin and differencing in each model. Which
 suit the table is left to their weights.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
 _CYCLES = Prior(own_persistence=0.97, **_SHARED)
-_TRENDS = Prior(own_persistence=0.998, transition_mean=0.99, transition_precision=300.0, **_SHARED)
+_TRENDS = Prior(own_persistence=0.998, transition_mean=1.0, transition_precision=1e4, **_SHARED)
 _CHANGES = Prior(own_persistence=0.98, **_SHARED)
 _SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
 _FEW_ROWS = 16
+_DRIFTING = 1000.0  # precision of the prior that factors are random walks, up to 70 rows
 _TINY = 100  # cells
 _SHORT_ROWS = 36
 _MEMORY = 10  # rows that count as recent
@@ -169,6 +171,11 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
         treat = _for_sparse if tiny else treat
         treated = [_SHORT if one.short else treat(one) for one in traits]
         margins, differences, reasons = zip(*treated, strict=True)
+        # Series that drift in levels tend to drift together, more lastingly than few rows can show.
+        drifting = [not (d or one.returns) for d, one in zip(differences, traits, strict=True)]
+        if name != "trends" and np.mean(drifting) > 0.5:
+            precision = max(_DRIFTING * min(1.0, 70 / length) ** 3, 1.0)
+            prior = replace(prior, transition_mean=1.0, transition_precision=precision)
         spec = Spec(
             n_factors=min(k, len(traits)) if rich else 1,
             prior=prior if rich else _SPARSE,

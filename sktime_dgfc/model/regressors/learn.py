@@ -51,8 +51,7 @@ def _season_blocks(seasons: tuple[Season, ...], length: int) -> Iterator[tuple[i
             yield from ((turn, block) for block in _waves(season, low, high, scale, length))
         for shape in range(1, min(int(length / season.width() / 4), _DRIFT_SHAPES) + 1):
             drifting = _waves(season, 1, _DRIFTING, _DRIFT_SD / shape, length, drift=shape)
-            main = shape == 1 and season.kind == "rows" and season.width() <= 24
-            yield from ((0 if main else 2, block) for block in drifting)
+            yield from ((2, block) for block in drifting)
     day, week = ([s for s in seasons if s.kind == kind] for kind in ("day", "week"))
     if day and week:  # the day's shape may differ at weekends, and on any one day
         for turn, weekdays in [(1, (5, 6)), *((2, (d,)) for d in week[0].open_days)]:
