@@ -19,7 +19,14 @@ from sktime_dgfc.metrics import CRPS
 
 HERE = Path(__file__).resolve().parent
 ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-RACE = "tourism_state_purpose retail_victoria deaths_denmark mta_covid_daily ambulance_wales pjm_load_hourly".split()
+RACE = [
+    "tourism_state_purpose",
+    "retail_victoria",
+    "deaths_denmark",
+    "mta_covid_daily",
+    "ambulance_wales",
+    "pjm_load_hourly",
+]
 
 
 def forecast(y, horizon=12, **options):
@@ -137,14 +144,16 @@ def cores(args):
     show("joint / separate", joint, one)
 
 
+def one_update(y):
+    forecaster = AutoDGFCForecaster(n_jobs=1, random_state=0)
+    fitted = forecaster.clone().fit(y[:-1])
+    calls = lambda: copy.deepcopy(fitted).update(y[-1:]), lambda: forecaster.fit(y)
+    show(f"one new row / a refit, {y.shape[0]} x {y.shape[1]}", *in_turns(*calls, repeats=3))
+
+
 def updates(args):
-    for y in (shops(60, 8), shops(350, 8), shops(3000, 8, "D")):
-        forecaster = AutoDGFCForecaster(n_jobs=1, random_state=0)
-        fitted = forecaster.clone().fit(y[:-1])
-        times = in_turns(
-            lambda: copy.deepcopy(fitted).update(y[-1:]), lambda: forecaster.fit(y), repeats=3
-        )  # noqa: B023
-        show(f"one new row / a refit, {len(y)} rows", *times)
+    for y in (shops(60, 1), shops(60, 8), shops(350, 8), shops(3000, 8, "D")):
+        one_update(y)
     y = load_crime(args.data / "paper")
     for kind in (DGFCForecaster, AutoDGFCForecaster):
         found = {}

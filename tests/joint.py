@@ -297,7 +297,7 @@ def run_sweeps(rng, case, data, state, count):
 
 
 def repeated(step, scratch):
-    """Compile step(rng, chain, scratch); return run(rng, chain, times), with scratch of that type."""
+    """Compile step(rng, chain, scratch); return run(rng, chain, times)."""
     step = kernel(step)
 
     @uncached_entry

@@ -16,10 +16,11 @@ from ..kernels.tuples import Floats
 from ..model.prediction.checks import wild_series
 from . import fitted as learning
 from . import reports, saving
-from .answers import Asked, Question, ask, incomplete_rows, last_rows, row_labels
+from .answers import Question
 from .boundary import Boundary, all_or_nothing
-from .cautions import name_of
+from .cautions import data_cautions, name_of
 from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
+from .horizon import Asked, ask, incomplete_rows, last_rows, row_labels
 from .inputs.arguments import check_bounds, check_choice, check_count, per_column
 from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
 from .instance import Recipe
@@ -79,7 +80,7 @@ class BaseDGFCForecaster(Boundary):
         fitted = learning.learn(y, X, self._settings(y.columns), cautions)
         if fh is not None:
             ask(fitted, fh)
-        return self._learned(fitted, cautions, True)
+        return self._learned(fitted, cautions + data_cautions(fitted, y), True)
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
@@ -203,7 +204,7 @@ class BaseDGFCForecaster(Boundary):
         X : time series in an sktime format, optional
             Future regressors, if the fit had any.
         n_paths : int, optional
-            The default, n_chains * n_draws for each model, gives the paths behind the other methods.
+            The default, n_chains * n_draws for each model, is what the other methods use.
         given : pandas.DataFrame, optional
             Values that some series take at some future times; other cells are NaN or absent.
             The other series, and earlier steps, respond. The parameters' posterior does not.
@@ -380,7 +381,7 @@ class BaseDGFCForecaster(Boundary):
 
     @property
     def posterior_(self) -> Any:
-        """The posterior, of the first model if several are pooled; by instance if there are several."""
+        """The posterior of the first model; for separate instances, a dict of them."""
         return self._by_instance(lambda *part: next(iter(reports.posteriors(*part).values())))
 
     def _by_instance(self, describe: reports.Describe) -> Any:
@@ -399,5 +400,5 @@ class BaseDGFCForecaster(Boundary):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        twin.__dict__ = copy.deepcopy(self.__dict__, memo)
         return twin

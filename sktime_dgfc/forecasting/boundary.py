@@ -73,7 +73,8 @@ class Boundary(BaseForecaster):
 
     _fitted: Fitted
     _fh: ForecastingHorizon | None
-    _y_metadata: dict[str, Any]
+    _y_metadata: Any
+    _converter_store_y: dict[str, Any]
 
     fit = all_or_nothing(BaseForecaster.fit)
     fit_predict = all_or_nothing(BaseForecaster.fit_predict)

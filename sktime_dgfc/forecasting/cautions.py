@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from ..kernels.tuples import Floats, Ints
+from ..kernels.tuples import Floats
 from ..model.auto.activity import never_open, week_slots
-from ..model.regressors.clock import Rows
 from ..model.regressors.exog import out_of_range
 from ..model.regressors.pilot import carried
+from .fitted import Fitted
+from .horizon import Reach
 from .inputs.frames import Key, listed
 from .inputs.history import FEWEST_ROWS
-from .inputs.timeline import ZEROS_REMEDY
+from .inputs.timeline import ZEROS_REMEDY, extended
 from .instance import Instance, timeline_rows
 
 Found = dict[str, list[Any]]  # by kind of message: the series, or the details, that it is about
@@ -61,10 +62,11 @@ def _may_lack_zeros(instance: Instance) -> np.ndarray:
     return counts & (seen.sum(axis=0) < 0.95 * span) & ((values <= 2).sum(axis=0) > 0.1 * span)
 
 
-def data_cautions(instances: dict[Key, Instance], series: pd.Index, y: pd.DataFrame) -> list[str]:
+def data_cautions(fitted: Fitted, y: pd.DataFrame) -> list[str]:
     """Return what to say of the training data."""
     found: Found = {"thin": [], "absent": []}
-    for key, instance in instances.items():
+    series = fitted.series()
+    for key, instance in fitted.instances.items():
         seen = ~np.isnan(instance.pool.lead().values)
         found["thin"] += [
             name_of(key, series[i]) for i in np.flatnonzero(seen.sum(axis=0) < FEWEST_ROWS)
@@ -88,10 +90,16 @@ def _moves_slowly(values: Floats, period: float) -> bool:
 
 
 def horizon_findings(
-    instance: Instance, rows: Rows, future: Ints, series: pd.Index, sources: list[Hashable]
+    instance: Instance, reach: Reach, series: pd.Index, sources: list[Hashable]
 ) -> Iterator[tuple[str, Any]]:
-    """Yield what is amiss with forecasting the given open rows, which lie after the history."""
-    history, period = instance.history, instance.activity.period
+    """Yield what is amiss with forecasting the wanted rows that lie after the history."""
+    history, period, rows = instance.history, instance.activity.period, reach.rows
+    future = reach.wanted[reach.wanted >= len(history.timeline)]
+    if len(closed := future[~reach.is_open[future]]):
+        time = extended(history.timeline, closed[0] + 1 - len(history.timeline))[-1]
+        yield "closed", f"{time.strftime('%A ') if rows.step else ''}{time}"
+    if not len(future := future[reach.is_open[future]]):
+        return
     for season in instance.left_out:
         far = future[-1] + 1 - len(history.timeline) >= _LONG_HORIZON * season.period
         if far and _moves_slowly(history.values, season.period):

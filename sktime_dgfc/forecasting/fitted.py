@@ -1,4 +1,4 @@
-"""All that a forecaster has learned, and how frames add to it. Nothing here knows of sktime's class."""
+"""All that a forecaster has learned, and how frames add to it."""
 
 import zlib
 from collections.abc import Hashable, Iterator, Sequence
@@ -14,7 +14,6 @@ from threadpoolctl import ThreadpoolController
 from ..model.limits import check_table_size
 from ..model.options import SeriesError
 from ..model.sampling.chains import Watch, watching
-from .cautions import data_cautions
 from .hierarchy import Nodes, check_nodes, check_totals
 from .inputs.arguments import check_sampling, draw_seed
 from .inputs.frames import Key, rows_by_instance, with_columns
@@ -190,7 +189,7 @@ def _take_in(
                 old.history if old else starts[key], part, regressors.get(key), sources
             )
             kind = "joint series" if fitted.nodes else "series"
-            check_table_size(*history.values.shape, sampling, kind=kind)
+            check_table_size(len(history.values), len(series), sampling, kind=kind)
             _check_values(history, settings.recipe)
         if fitted.nodes:
             check_totals(fitted.nodes, history, y)
@@ -204,8 +203,6 @@ def _take_in(
         own_seed = seed + (zlib.crc32("|".join(map(str, key)).encode()) << 64 if key else 0)
         tasks.append(Task(key, history, old.seed if old else own_seed, old, resample or forced))
     done = dict(zip((task.key for task in tasks), _run_tasks(tasks, settings, series), strict=True))
-    if starts:
-        cautions += data_cautions(done, series, y)
     return fitted._replace(instances=fitted.instances | done)
 
 
@@ -253,8 +250,8 @@ def update(
     """Take in new or revised rows, and for a joint panel new instances."""
     keys = list(rows_by_instance(y.index))
     if fitted.nodes and y.index.nlevels == len(fitted.key_names) + 1:
-        fitted = fitted._replace(nodes=fitted.nodes.with_keys(keys))
-        check_nodes(fitted.nodes)
+        check_nodes(nodes := fitted.nodes.with_keys(keys))
+        fitted = fitted._replace(nodes=nodes)
     else:
         for key in keys:
             fitted.instance(key)

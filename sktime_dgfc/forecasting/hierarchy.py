@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..kernels.tuples import Floats, Ints
 from .inputs.frames import Key
 from .inputs.history import History, together
 
@@ -76,3 +77,21 @@ def check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> None:
             f"but its parts sum to {sums[row, column]:.10g}; {wrong.sum()} such totals disagree. "
             "Correct the parts, or drop the totals and add them again with sktime's Aggregator."
         )
+
+
+def node_cells(
+    sums: sparse.csr_array, begun: np.ndarray, piece: Floats, at: Ints, nodes: Ints
+) -> Floats:
+    """Return (., cell, column): for each cell, the sum of its node's members at its row.
+
+    piece is (., row, series), and begun (row, member). A member counts as zero before its first
+    row, and a node none of whose members has begun is NaN.
+    """
+    members = piece.reshape(len(piece), *begun.shape, -1)
+    out = np.empty((len(piece), len(at), members.shape[3]))
+    for t, running in enumerate(begun):
+        parts = sums[nodes[at == t]]
+        flat = (members[:, t] * running[:, None]).swapaxes(0, 1).reshape(len(running), -1)
+        totals = np.where((parts @ running)[:, None] > 0, parts @ flat, np.nan)
+        out[:, at == t] = totals.reshape(-1, len(piece), out.shape[2]).swapaxes(0, 1)
+    return out

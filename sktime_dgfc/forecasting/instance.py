@@ -6,10 +6,9 @@ import numpy as np
 
 from ..kernels.tuples import Floats, Ints
 from ..model.auto.activity import lifetimes, never_open, week_slots
-from ..model.auto.fitting import fit_pool, refresh_pool
+from ..model.auto.fitting import filter_pool, fit_pool, refresh_pool
 from ..model.options import Bounds, Sampling, Spec
 from ..model.pool import Pool
-from ..model.prediction.advance import advance
 from ..model.regressors.clock import Rows, Season, natural_seasons, row_seasons
 from ..model.sampling.chains import Watch
 from ..model.sampling.convergence import convergence_problem
@@ -44,6 +43,11 @@ class Activity(NamedTuple):
         if not len(self.closed):
             return begun
         return begun & ~np.isin(week_slots(rows, self.period), self.closed)
+
+    def equals(self, other: "Activity") -> bool:
+        """Say whether nothing has opened, closed, begun or ended."""
+        same_slots = self.period == other.period and np.array_equal(self.closed, other.closed)
+        return same_slots and np.array_equal(self.lifetimes, other.lifetimes)
 
     def dormant(self, rows: Ints) -> np.ndarray:
         """Mark the cells (row, series) that lie before a launch or after an end."""
@@ -83,7 +87,7 @@ def _activity(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
     period = max(whole, default=int(recipe.periods is None or bool(recipe.periods)))
     if not period:
         return Activity(0, np.zeros(0, np.int64), spans)
-    return Activity(period, never_open(~np.isnan(values).all(axis=1), rows, period), spans)
+    return Activity(period, never_open(np.isfinite(values).sum(axis=1) > 0, rows, period), spans)
 
 
 def _table(values: Floats, rows: Rows, activity: Activity) -> Table:
@@ -134,7 +138,7 @@ def fit_instance(
     rows, members = timeline_rows(history, history.exog), len(history.spans)
     activity = _activity(history.values, rows, recipe)
     table = _table(history.values, rows, activity)
-    if old and not all(map(np.array_equal, old.activity, activity)):
+    if old and not activity.equals(old.activity):
         old = None
     if old and recipe.spec is None and (pool := refresh_pool(old.pool, table, sampling, watch)):
         return old._replace(history=history, pool=pool)
@@ -162,7 +166,8 @@ def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance
     """Move each draw's state on to the end of a history."""
     rows = timeline_rows(history, history.exog)
     ends = _activity(history.values, rows, recipe).lifetimes[:, 1]
-    activity = old.activity._replace(lifetimes=np.column_stack([old.activity.lifetimes[:, 0], ends]))
+    activity = old.activity._replace(
+        lifetimes=np.column_stack([old.activity.lifetimes[:, 0], ends])
+    )
     table = _table(history.values, rows, activity)
-    pool = old.pool.changed(lambda fits: [advance(fit, table) for fit in fits])
-    return old._replace(history=history, activity=activity, pool=pool)
+    return old._replace(history=history, activity=activity, pool=filter_pool(old.pool, table))

@@ -9,9 +9,9 @@ import pandas as pd
 from ..model.limits import LIMITS
 from ..model.prediction.identified import correlation
 from ..model.sampling.convergence import worst_r_hat
-from .answers import last_rows, row_labels
 from .fitted import Fitted
 from .hierarchy import node_values
+from .horizon import last_rows, row_labels
 from .instance import Instance
 from .posterior import Posterior
 

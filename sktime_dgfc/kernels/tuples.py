@@ -173,6 +173,7 @@ class Spread(NamedTuple):
 
     factors: Floats  # (M, k, k)
     own: Floats  # (M, n, 4, 4) given the factors
+    runs: Floats  # (M, n) decaying sums of the standardised errors
 
 
 class Keep(NamedTuple):

@@ -50,17 +50,20 @@ class Encoding(NamedTuple):
         if self.echo is None:
             return np.zeros((len(working), 0, working.shape[1])), np.zeros(0)
         history = -columns.times(self.echo.fixed, self.design_of())
-        for i in np.flatnonzero(self.echo.limit):
-            history[i] += self.margins[i].to_latents(working[i])
+        for i, margin in enumerate(self.margins):
+            if isinstance(margin, PowerMargin):
+                history[i] += margin.to_latents(working[i])
         return self.echo.run(rows, history, origins)
 
     def widened(self, spec: Spec, values: Floats) -> "Encoding":
-        """Let each series take the kinds of value, negative or fractional, that it has now shown."""
+        """Let each series take the kind of value and size that it has now shown."""
         scales, margins = [], []
         for i, (scale, margin) in enumerate(zip(self.scales, self.margins, strict=True)):
             check_loggable(values[:, i], scale, i)
             support = find_support(values[:, i], spec.nonnegative[i], spec.bounds[i])
             scales.append(scale._replace(support=support))
+            if isinstance(margin, PowerMargin) and margin.power != 1:
+                margin = margin.following(scale.working(values[:, i]))
             margins.append(margin._replace(support=scales[-1].working_support()))
         return self._replace(scales=tuple(scales), margins=tuple(margins))
 

@@ -1,4 +1,4 @@
-"""Models whose paths are pooled. Each path comes whole from one model, so it keeps its dependence."""
+"""Models whose paths are pooled. A path comes whole from one model, and keeps its dependence."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

@@ -1,6 +1,6 @@
 """A fitted model."""
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class Fit(NamedTuple):
 
 def select(arrays: ByDraw, which: slice | Ints) -> ByDraw:
     """Return some of the draws: views for a slice, and otherwise copies."""
-    return type(arrays)(*[field[which] for field in arrays])
+    fields: list[Any] = [field[which] for field in arrays]
+    return type(arrays)(*fields)
 
 
 def generator(seed: int, stream: str, number: int = 0) -> Rng:

@@ -50,7 +50,7 @@ def test_a_horizon_has_the_frequency_or_may_have_another():
     assert len(forecaster.predict(pd.date_range("2024-02-12", periods=3))) == 3
 
 
-GUARDED = "fit fit_predict update update_predict_single predict".split()
+GUARDED = ["fit", "fit_predict", "update", "update_predict_single", "predict"]
 GUARDED += [f"predict_{name}" for name in ("interval", "quantiles", "var", "proba")]
 CASES = {name: a_failure_changes_nothing(name) for name in GUARDED} | {
     "update_predict": update_predict_does_not_forecast_what_it_has_seen,

@@ -199,7 +199,7 @@ def test_holidays_need_dates(make, y):
 
 @st.composite
 def seasonal_series(draw):
-    """Return a series on some calendar, with gaps; its signal; and each row's place in the cycle."""
+    """Return a series on some calendar, with gaps, and each row's place in the cycle."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     freq, rows, zone = draw(
         st.sampled_from(

@@ -16,7 +16,7 @@ MONTHS = pd.period_range("2018-01", periods=67, freq="M", name="month")
 
 
 def as_panel(table, name="sales"):
-    """Stack a table's columns as shops; a shop has no rows before its first value or after its last."""
+    """Stack a table's columns as shops; each runs from its first value to its last."""
     shops = {
         c: table[c].loc[table[c].first_valid_index() : table[c].last_valid_index()] for c in table
     }

@@ -15,7 +15,8 @@ from sktime_dgfc.kernels.numerics.matrices import combine
 
 room = np.zeros(100)
 short, narrow = room[:3], room[:12].reshape(2, 6)
-for call, a in ((lambda out, a: set_scaled(out, 1.0, a), short), (lambda out, a: combine(out, a, 1.0, a), narrow)):
+calls = lambda out, a: set_scaled(out, 1.0, a), lambda out, a: combine(out, a, 1.0, a)
+for call, a in zip(calls, (short, narrow)):
     try:
         uncached_entry(call)(np.zeros(4) if a is short else np.zeros((2, 8)), a)
         print("missed")

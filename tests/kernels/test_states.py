@@ -22,7 +22,7 @@ REPEATS = 15  # the imagined past links one draw to the next
 
 
 def dense_own(chain, i):
-    """Return the prior covariance of series i's slow pair, and of its fast pair, stacked by time."""
+    """Return the prior covariances of series i's slow and fast pairs, stacked by time."""
     state, calm = chain.state, chain.cells.calm
     systems, usual = (
         own_systems(state.own_params[i], chain.data.cycle),

@@ -7,7 +7,6 @@ import scoringrules
 from conftest import ar1, auto, cube, dgfc, lead, monthly
 from scipy.signal import lfilter
 
-from sktime_dgfc import Prior
 from sktime_dgfc.model.auto.weights import learn_weights
 
 
@@ -84,10 +83,16 @@ def test_ten_rows_of_noise_are_forecast_about_as_well_as_by_climatology(rng):
     assert np.mean(ours) < 1.04 * np.mean(theirs)
 
 
+def test_without_new_parameters_a_tenfold_rise_is_still_followed(rng):
+    y = monthly(rng.poisson(np.append(np.full(100, 10), np.geomspace(15, 200, 12))))
+    forecaster = auto().fit(y[:100]).update(y, update_params=False)
+    assert forecaster.weights_["cycles"] == 0 and 110 < forecaster.predict([1]).item() < 350
+
+
 def test_an_update_by_one_row_renews_some_draws_and_keeps_the_choices(y):
     forecaster = auto().fit(y[:59])
     before, weights = lead(forecaster).draws.noise, forecaster.weights_
     after = lead(forecaster.update(y)).draws.noise
-    assert after.shape == before.shape and 0.05 < 1 - np.isin(after, before).mean() < 0.25
+    assert after.shape == before.shape and 0.1 < 1 - np.isin(after, before).mean() < 0.3
     assert forecaster.weights_.equals(weights)
     np.testing.assert_array_equal(cube(auto().fit(y[:40]).update(y)), cube(auto().fit(y)))

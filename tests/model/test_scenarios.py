@@ -70,7 +70,9 @@ def test_for_one_draw_the_scenario_is_exactly_the_conditional_of_its_paths(optio
     fits = forecaster._fitted.instances[
         ()
     ].pool.fits  # with its last state known, one draw is Gaussian
-    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4))))
+    fits["dgfc"] = fits["dgfc"]._replace(
+        spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4)), np.zeros((1, 2)))
+    )
     free = cube(forecaster, n_paths=400_000).reshape(-1, 6)
     paths = cube(forecaster, given=GIVEN.set_axis(range(100, 103)), n_paths=20_000).reshape(-1, 6)
     assert_moments(
@@ -89,7 +91,9 @@ def test_counts_condition_on_their_whole_interval():
     )
     forecaster = dgfc(n_draws=1, n_chains=1).fit(y)
     fits = forecaster._fitted.instances[()].pool.fits
-    fits["dgfc"] = fits["dgfc"]._replace(spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4))))
+    fits["dgfc"] = fits["dgfc"]._replace(
+        spread=Spread(np.zeros((1, 2, 2)), np.zeros((1, 2, 4, 4)), np.zeros((1, 2)))
+    )
     free = cube(forecaster, n_paths=200_000)
     accepted = free[(free[:, 1, 0] == 0) & (free[:, 2, 0] == 1)]
     paths = cube(forecaster, given=pd.DataFrame({"count": [0, 1]}, [301, 302]), n_paths=10_000)

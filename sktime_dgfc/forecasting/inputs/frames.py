@@ -68,7 +68,7 @@ def _as_times(labels: pd.Index, what: str) -> pd.Index:
     if kind == "string":
         raise TypeError(
             f"The time index of {what} is text, such as {labels[0]!r}. Convert it with "
-            f"pd.to_datetime({what}.index, format=...), saying whether the day or the month is first."
+            f"pd.to_datetime({what}.index, format=...), saying whether the day comes first."
         )
     return labels
 

@@ -99,7 +99,8 @@ def _rough_grid(index: pd.DatetimeIndex, step: pd.DateOffset) -> tuple[int, pd.I
 def _regular_dates(index: pd.DatetimeIndex) -> tuple[pd.Index, int]:
     if index.freq is not None:
         return index, 0
-    steps, exact, rough = _candidate_steps(index), [], []
+    steps, exact = _candidate_steps(index), []
+    rough: list[tuple[int, pd.Index, int]] = []
     for step in steps:
         with suppress(ValueError):  # far too fine a step
             if (grid := _exact_grid(index, step)) is not None:
@@ -180,7 +181,7 @@ def extended(timeline: pd.Index, rows: int, before: int = 0) -> pd.Index:
     _check_span(length := before + len(timeline) + rows)
     first, freq = timeline[0], getattr(timeline, "freq", None)
     if before:
-        first -= before * (freq if isinstance(timeline, pd.DatetimeIndex) else 1)
+        first -= before * (timeline.freq if isinstance(timeline, pd.DatetimeIndex) else 1)
     return _index(first, timeline.dtype, freq, length, timeline.name).view()
 
 

@@ -155,7 +155,9 @@ def _fit(old: Plain, timeline: Any) -> Plain:
     spread = old["spread"]
     if spread is not None:
         own = _grown(_grown(spread["fields"]["own"][..., [[0, 1], [1, 2]]], 2, 2), 3, 2)
-        spread = record("spread", factors=spread["fields"]["factors"], own=own)
+        spread = record(
+            "spread", factors=spread["fields"]["factors"], own=own, runs=np.zeros((size, n))
+        )
     rows = clock_rows(timeline, old["exog"][None])
     if timeline is None and first_month is not None:
         months = (first_month + np.arange(len(old["exog"]) + 1)).astype("datetime64[M]")

@@ -56,7 +56,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "scale": (Scale, "support difference offset tamed straight"),
     "support": (Support, "whole floor ceiling"),
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),
-    "power_margin": (PowerMargin, "support power shift unit smallest centre scale"),
+    "power_margin": (PowerMargin, "support power shift unit smallest centre scale largest"),
     "design": (Design, "length blocks"),
     "block": (Block, "kind recipe sd group component"),
     "echo": (Echo, "seasons level_rate rate limit fixed"),
@@ -66,7 +66,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         knots""",
     ),
     "ends": (Ends, "factors own log_vol"),
-    "spread": (Spread, "factors own"),
+    "spread": (Spread, "factors own runs"),
     "state": (
         State,
         """latents factors transition innovation loadings noise loading_local loading_steps coef

@@ -56,6 +56,5 @@ def _by_reference(_: Any, fields: Any) -> Any:
 
 
 # Returns a stand-in with the same fields, nested tuples included, valid until the entry returns.
-by_reference: Callable[[T], T] = (
-    (lambda fields: fields) if INTERPRETED else intrinsic(_by_reference)
-)
+_compiled: Any = intrinsic(_by_reference)
+by_reference: Callable[[T], T] = (lambda fields: fields) if INTERPRETED else _compiled

@@ -15,7 +15,7 @@ class Scratch(NamedTuple):
     """Counts and sums of squares."""
 
     by_factor: Vector
-    count: ByGroup
+    members: ByGroup
     squares: ByGroup
     all_count: ByGroup
     all_squares: ByGroup
@@ -57,7 +57,7 @@ def draw_coef_shrinkage(
     """Draw each group's variance multiplier for each series, then the one common to all."""
     n, p = state.coef.shape
     local, common = state.coef_local, state.coef_global
-    count, squares = scratch.count, scratch.squares
+    count, squares = scratch.members, scratch.squares
     all_count, all_squares = scratch.all_count, scratch.all_squares
     fill(all_count, 0.0)
     fill(all_squares, 0.0)

@@ -57,7 +57,7 @@ def prepare_shift(shift: Shift, data: Data, state: State, priors: Priors, moment
 def log_without_shift(
     shift: Shift, turned: Floats, start: Floats, moments: Moments, var: Var
 ) -> float:
-    """Return the log integral over c, less Gamma0's determinant. turned is G', start inv(Gamma0)."""
+    """Return the log integral over c, less Gamma0's determinant, from G' and inv(Gamma0)."""
     k, omega, total = len(turned), var.precision, shift.weight[0]
     gap, weighted, precision = shift.gap, shift.weighted, shift.precision
     r, pull, whitener = shift.r, shift.pull, shift.whitener

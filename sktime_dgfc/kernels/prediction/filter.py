@@ -4,6 +4,7 @@ A draw's state is a sample, not a mean. It is simulated one step on and then cor
 Kalman gain times (observed latent - simulated latent), which keeps it a sample from the
 filtered distribution. The gain's covariance is exact for the paper's model. With own states it
 leaves out their covariance with the factors, and volatility follows a linearised likelihood.
+Under Student-t shocks one large error counts as an outlier, and a run of them as a jump in level.
 """
 
 import math
@@ -32,6 +33,9 @@ from ..tuples import (
 from .forecast import BySeries, Paths, Step, step_state, usual_variance, with_tail
 
 _WILDEST = 9.0  # a squared standardised error counts toward volatility up to this
+_RUN_DECAY = 0.7
+_RUN_STEP = 3.5
+_RUN_LIMIT = 4.5  # over three deviations of a run, and more than one error can reach
 
 
 class Rows(NamedTuple):
@@ -96,16 +100,13 @@ def _own_variance(p: Floats) -> float:
 
 
 @kernel
-def _blame(rng: Rng, draws: Draws, m: int, i: int, extra: float, own: Floats) -> float:
-    """Give a surprise's extra variance to one kind of shock, at random; return the noise's part."""
-    if draws.own.shape[1]:
-        level, fast = draws.own[m, i, LEVEL_VAR], draws.own[m, i, FAST_VAR]
-        u = rng.random() * (1.0 + level + fast)
-        if u < level + fast:
-            part = LEVEL if u < level else FAST
-            own[part, part] += extra
-            return 0.0
-    return extra
+def _is_jump(runs: Floats, i: int, z: float) -> bool:
+    """Add a standardised error to series i's run of them; say whether that shows a jump."""
+    runs[i] = _RUN_DECAY * runs[i] + min(max(z, -_RUN_STEP), _RUN_STEP)
+    if abs(runs[i]) < _RUN_LIMIT:
+        return False
+    runs[i] *= 0.5
+    return True
 
 
 @kernel
@@ -133,9 +134,12 @@ def _correct_factors(
                 df = draws.tail_df[m, i]
                 square = (x - mean) ** 2 / (2.0 * signal + v * df / (df - 2.0))
                 scratch.excess[i] = min(square, _WILDEST) - 1.0
-                if square > _WILDEST:
-                    extra = (square - _WILDEST) * (signal + v) / (df + 1.0)
-                    v = scratch.noise[i] = v + _blame(rng, draws, m, i, extra, own_p)
+                z = math.copysign(math.sqrt(square), x - mean)
+                if draws.own.shape[1] and _is_jump(spread.runs[m], i, z):
+                    own_p[LEVEL, LEVEL] += 0.5 * (x - mean) ** 2
+                else:
+                    v += max(square - _WILDEST, 0.0) * (signal + v) / (df + 1.0)
+                    scratch.noise[i] = v
             scratch.seen[i] = x - math.sqrt(v) * rng.standard_normal()
             error = scratch.seen[i] - mean
         inverse = 1.0 / (common + max(_own_variance(own_p), 0.0) + v)

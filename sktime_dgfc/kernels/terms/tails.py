@@ -36,7 +36,7 @@ class Shocks(NamedTuple):
     """For each time, how many shocks there are and the sum of their standardised squares."""
 
     load: Row
-    count: Row
+    number: Row
 
 
 class Scratch(NamedTuple):
@@ -113,7 +113,7 @@ def _draw_weights(
     rng: Rng, weights: Floats, squares: Floats, df: float, shocks: Shocks, scratch: Scratch
 ) -> None:
     """Draw the weights of ``scratch.counts`` shocks at each time, and add those shocks."""
-    counts, shapes, load, count = scratch.counts, scratch.shapes, shocks.load, shocks.count
+    counts, shapes, load, count = scratch.counts, scratch.shapes, shocks.load, shocks.number
     gammas = scratch.normals[: len(weights)]
     for t in range(len(weights)):
         shapes[t] = 0.5 * (df + counts[t])
@@ -161,7 +161,7 @@ def draw_tails(
         _draw_weights(rng, state.jumps[i], slow, hyper.tail_df, shocks, scratch)
     if data.cycle:
         shocks.load[0] += fast[0]  # the starting pair has no weight
-        shocks.count[0] += 1.0
+        shocks.number[0] += 1.0
         fast[0] = 0.0
         fill(scratch.counts, 1.0)
         _draw_weights(rng, state.bursts[i], fast, state.tail_df[i], shocks, scratch)

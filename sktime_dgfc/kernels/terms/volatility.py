@@ -48,7 +48,7 @@ def _bump(
     rng: Rng, h: Floats, calm: Floats, shocks: Shocks, peak: int, width: int, rho: float, sd: float
 ) -> None:
     """Propose adding a tent of the given half-width around the peak."""
-    load, count = shocks.load, shocks.count
+    load, count = shocks.load, shocks.number
     start, stop = max(peak - width + 1, 0), min(peak + width, len(h))
     curve = pull = dose = before = 0.0
     for t in range(start, min(stop + 1, len(h))):
@@ -84,7 +84,7 @@ def _update_path(
     rng: Rng, hyper: Hyper, h: Floats, calm: Floats, shocks: Shocks, trial: Floats, sd: float
 ) -> float:
     """Move one log variance, keeping calm and load current; return its new innovation scale."""
-    length, load, count = len(h), shocks.load, shocks.count
+    length, load, count = len(h), shocks.load, shocks.number
     width = 1 + int(5.0 * rng.random())
     while width < min(_WIDEST, 2 * length):
         for peak in range(pick(rng, 2 * width), length, 2 * width):
@@ -108,7 +108,7 @@ def _update_path(
 @kernel
 def _draw_rhythm(rng: Rng, rhythm: Floats, slots: Ints, calm: Floats, scratch: Scratch) -> None:
     """Draw the multipliers that one rhythm uses, keeping calm and the load current."""
-    load, count = scratch.shocks.load, scratch.shocks.count
+    load, count = scratch.shocks.load, scratch.shocks.number
     by_slot, slot_count = scratch.slot_load, scratch.slot_count
     fill(by_slot, 0.0)
     fill(slot_count, 0.0)
@@ -130,7 +130,7 @@ def _draw_rhythm(rng: Rng, rhythm: Floats, slots: Ints, calm: Floats, scratch: S
 def clear(shocks: Shocks) -> None:
     """Start a sum of shocks."""
     fill(shocks.load, 0.0)
-    fill(shocks.count, 0.0)
+    fill(shocks.number, 0.0)
 
 
 @kernel
@@ -139,7 +139,7 @@ def draw_common_volatility(
 ) -> None:
     """Add the factors' shocks to the series', and move the common path."""
     eta, innovations, mixed = state.factors, common.innovations, common.mixed
-    load, count, calm, k = common.shocks.load, common.shocks.count, cells.calm[-1], len(eta)
+    load, count, calm, k = common.shocks.load, common.shocks.number, cells.calm[-1], len(eta)
     for j in range(k):
         set_scaled(innovations[j], 1.0, eta[j])
         for c in range(k):
@@ -172,7 +172,7 @@ def draw_volatility(
         h, sd = state.log_vol[i], state.vol_sd[i]
         state.vol_sd[i] = _update_path(rng, hyper, h, cells.calm[i], shocks, scratch.trial, sd)
         add_scaled(total.load, 1.0, shocks.load)
-        add_scaled(total.count, 1.0, shocks.count)
+        add_scaled(total.number, 1.0, shocks.number)
     draw_common_volatility(rng, hyper, state, cells, var, scratch.common)
     for i in range(n):
         precision = cells.precision[i]

@@ -157,7 +157,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     traits = _traits(table, wishes, survey)
     coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
     tiny = coarse == 1 and table.values.size <= _TINY
-    # In sparse counts or a few rows, with no sign of persistence, more terms would only fit the noise.
+    # In sparse counts or a few rows, with no sign of persistence, more terms would fit the noise.
     length = len(table.values)
     rich = not (
         tiny or ((coarse > 0.5 or length < _FEW_ROWS) and persistence < 0.15 + length**-0.5)
@@ -171,7 +171,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
         treat = _for_sparse if tiny else treat
         treated = [_SHORT if one.short else treat(one) for one in traits]
         margins, differences, reasons = zip(*treated, strict=True)
-        # Series that drift in levels tend to drift together, more lastingly than few rows can show.
+        # Series that drift tend to drift together, more lastingly than few rows can show.
         drifting = [not (d or one.returns) for d, one in zip(differences, traits, strict=True)]
         if name != "trends" and np.mean(drifting) > 0.5:
             precision = max(_DRIFTING * min(1.0, 70 / length) ** 3, 1.0)
@@ -185,7 +185,11 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
             nonnegative=wishes.nonnegative,
             bounds=wishes.bounds,
             own=True,
-            **dict.fromkeys(("cycle", "volatile", "adaptive", "evolving", "sharing"), rich),
+            cycle=rich,
+            volatile=rich,
+            adaptive=rich,
+            evolving=rich,
+            sharing=rich,
             held=True,
         )
         plans[name] = Plan(spec, reasons)

@@ -2,15 +2,18 @@
 
 from ..options import Sampling
 from ..pool import Pool
+from ..prediction.advance import advance
+from ..prediction.checks import outgrown
 from ..sampling.chains import Watch
 from ..sampling.convergence import convergence_problem
-from ..sampling.runs import can_resume, prepare_run, refresh, sample
+from ..sampling.runs import can_resume, lag, prepare_run, refresh, sample
 from ..survey import Table, Wishes, survey
 from .choose import choose
 from .weights import learn_weights
 
 _FIRST_WARMUP = 40
 _FIRST_DRAWS = 40
+_STALE = 0.05  # of the rows
 
 
 def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch: Watch) -> Pool:
@@ -45,8 +48,25 @@ def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch:
     return Pool(fits, weights, reasons, problems[pending[0]] if pending else None)
 
 
+def filter_pool(old: Pool, table: Table) -> Pool:
+    """Move every model's states on. One that its series have outgrown gives up its weight."""
+    pool = old.changed(lambda fits: [advance(fit, table) for fit in fits])
+    kept = {name: weight * (not outgrown(pool.fits[name])) for name, weight in pool.weights.items()}
+    if not (total := sum(kept.values())) or kept == pool.weights:
+        return pool
+    return pool._replace(weights={name: weight / total for name, weight in kept.items()})
+
+
 def refresh_pool(old: Pool, table: Table, sampling: Sampling, watch: Watch) -> Pool | None:
     """Return the pool with its choices and weights kept, or None if the new rows ask for more."""
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
-    return old.changed(lambda fits: refresh(fits, table, sampling.thin, watch))
+    pool = filter_pool(old, table)
+    # The models that count take turns, unless many rows have come.
+    behind = {name: lag(pool.fits[name]) for name, weight in pool.weights.items() if weight}
+    due = [name for name in behind if behind[name] > _STALE] or [
+        max(behind, key=behind.__getitem__)
+    ]
+    fresh = refresh([(old.fits[name], pool.fits[name]) for name in due], sampling.thin, watch)
+    by_spec = {fit.spec: fit for fit in fresh}
+    return pool.changed(lambda fits: [by_spec.get(fit.spec, fit) for fit in fits])

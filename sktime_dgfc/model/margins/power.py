@@ -29,9 +29,16 @@ class PowerMargin(NamedTuple):
     smallest: float  # of the training values, after the shift and the unit
     centre: float
     scale: float
+    largest: float = 1.0  # like smallest, but of all values since
 
     def _curved_range(self) -> tuple[float, float]:
-        return self.smallest / _STRAIGHT_BEYOND, _STRAIGHT_BEYOND
+        return self.smallest / _STRAIGHT_BEYOND, self.largest * _STRAIGHT_BEYOND
+
+    def following(self, values: Floats) -> "PowerMargin":
+        """Return the margin with its curve kept up beyond a series that has grown."""
+        return self._replace(
+            largest=max(self.largest, (np.nanmax(values) + self.shift) / self.unit)
+        )
 
     def to_latents(self, values: Floats) -> Floats:
         """Apply the curve."""

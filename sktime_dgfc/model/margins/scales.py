@@ -4,6 +4,7 @@ Working values are the levels, their differences, or the differences of their lo
 total has the difference "rise": it cannot fall, and a fall in its history is a correction.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +52,17 @@ def tame(values: Floats) -> Floats:
 
     They stay the most extreme, but no longer set the scale of a curve or of a forecast.
     """
-    seen = np.unique(values[~np.isnan(values)])
-    if len(seen) < 10:
+    ordered = np.sort(values)
+    rises = np.flatnonzero(ordered[1:] > ordered[:-1]) + 1
+    if len(rises) < 9:
         return values
-    centre = seen[len(seen) // 2]
-    far = np.sort(np.abs(seen - centre))[-4:]
-    wild = np.flatnonzero(far[1:] / _WILD > far[:-1])
-    return (
-        np.clip(values, centre - 2 * far[wild[0]], centre + 2 * far[wild[0]])
-        if len(wild)
-        else values
-    )
+    centre = ordered[rises[(len(rises) - 1) // 2]]
+    ends = ordered[[0, *rises[:3], *rises[-4:]]].tolist()  # four distinct values at each end
+    far = sorted(abs(value - centre) for value in ends)[-4:]
+    for nearer, farther in itertools.pairwise(far):
+        if farther / _WILD > nearer:
+            return np.clip(values, centre - 2 * nearer, centre + 2 * nearer)
+    return values
 
 
 class Scale(NamedTuple):

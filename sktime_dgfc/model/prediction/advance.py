@@ -33,7 +33,9 @@ def current_spread(fit: Fit) -> Spread:
     if fit.spread is not None:
         return Spread(*map(np.copy, fit.spread))
     size, n = fit.draws.noise.shape
-    spread = Spread(np.zeros_like(fit.draws.innovation), np.zeros((size, n, 4, 4)))
+    spread = Spread(
+        np.zeros_like(fit.draws.innovation), np.zeros((size, n, 4, 4)), np.zeros((size, n))
+    )
     nothing = np.empty((size, 0, n))
     rows = kernel.Rows(nothing, nothing, np.zeros((1, 0), np.int64), _SETTLE)
     rng, none = generator(fit.seed, "update"), _empty_paths((0, 0, n))
@@ -45,7 +47,7 @@ def stationary_spread(fit: Fit) -> Spread:
     """Return the covariances of states that have seen no data."""
     draws = fit.draws
     own = own_covariance(draws.own) if fit.spec.own else np.zeros((4, 4))
-    return Spread(draws.stationary.copy(), own * draws.noise[:, :, None, None])
+    return Spread(draws.stationary.copy(), own * draws.noise[:, :, None, None], 0 * draws.noise)
 
 
 def stationary_ends(fit: Fit, spread: Spread, rng: Rng) -> Ends:
@@ -77,7 +79,7 @@ class Filter:
         return max(1, _CHUNK // self.fit.draws.noise.size)
 
     def bounds(self, first: int, stop: int) -> tuple[kernel.Rows, Floats, Floats]:
-        """Return some rows as the kernel takes them; their regression; and the echoes' part of it."""
+        """Return some rows as the kernel takes them, their regression, and its echoes."""
         fit = self.fit
         columns = regressors(fit.encoding.design, fit.rows.take(slice(stop)), first)
         echo = np.zeros((1, 1, 1))
@@ -165,4 +167,6 @@ def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piec
                 levels[i] = values[:, t, i].copy() if np.isnan(seen) else seen
             values[:, :, i] = fit.encoding.scales[i].backward(values[:, :, i])
         echo = np.broadcast_to(echo, latents.shape)
-        yield Piece(first, *(a[repeat] for a in (source, values, latents, ahead.common, echo)))
+        yield Piece(
+            first, source[repeat], *(a[repeat] for a in (values, latents, ahead.common, echo))
+        )

@@ -1,4 +1,4 @@
-"""Last checks on a forecast, each of which lists the series that fail it."""
+"""Last checks on a forecast, and on the margins behind it."""
 
 import numpy as np
 
@@ -19,6 +19,18 @@ def absurd_series(history: Floats, paths: Floats) -> list[int]:
     return np.flatnonzero(
         ~((low - margin <= means) & (means <= high + margin)).all(axis=0)
     ).tolist()
+
+
+def outgrown(fit: Fit) -> bool:
+    """Say whether a series' last two values both lie beyond the ranks that its margin knows."""
+    for scale, margin, y in zip(
+        fit.encoding.scales, fit.encoding.margins, fit.values.T, strict=True
+    ):
+        if isinstance(margin, RankMargin) and not scale.difference:
+            last = y[~np.isnan(y)][-2:]
+            if (last > margin.values[-1]).all() or (last < margin.values[0]).all():
+                return True
+    return False
 
 
 def pressed_series(fit: Fit, paths: Floats) -> list[int]:

@@ -112,7 +112,7 @@ def natural_seasons(timeline: Rows, rows: Rows) -> tuple[tuple[Season, ...], tup
         seasons = {k: Season(k, float(p), names[k], times, days) for k, p in periods.items()}
     else:
         periods = {kind: span / rows.step for kind, span in spans.items()}
-        if 13 * DAY < rows.step and np.ptp(timeline.stop - timeline.start):  # months, or halves
+        if rows.step > 13 * DAY and np.ptp(timeline.stop - timeline.start):  # months, or halves
             periods["year"] = 24 / round(24 * covered / len(timeline.start) / spans["year"])
         seasons = {kind: Season("rows", period, names[kind]) for kind, period in periods.items()}
     kept, short = [], []

@@ -85,7 +85,7 @@ class Regressors(NamedTuple):
         return self.private[design_of, np.arange(len(design_of))]
 
     def times(self, coef: Floats, design_of: Ints) -> Floats:
-        """Return coef (..., n, p) times the regressors, as (..., n, rows); later coef are unused."""
+        """Return the first of coef (..., n, p) times the regressors, as (..., n, rows)."""
         p, length = self.common.shape[1:]
         out = np.empty((*coef.shape[:-1], length))
         for kind in set(design_of.tolist()):

@@ -10,7 +10,7 @@ from .clock import DAY, Rows, Season
 from .design import Block, Design, block_columns, trend_block
 from .exog import learn_exog
 from .pilot import Ridge
-from .screen import explains, sharp_dates, shocks
+from .screen import Date, explains, sharp_dates, shocks
 from .seasons import WEEKDAY_HARMONICS
 
 Holidays = Mapping[str, Ints]  # by name: days since 1970, reaching far past the history
@@ -35,7 +35,8 @@ def _waves(
         return []
     harmonics, phases = np.array(terms).T
     shapes = np.full(len(terms), drift)
-    recipe = dict(season=season, harmonics=harmonics, phases=phases, shapes=shapes, length=length)
+    recipe = {"season": season, "length": length, "harmonics": harmonics}
+    recipe |= {"phases": phases, "shapes": shapes}
     scales = tuple(sd / harmonics ** (0.5 * bool(drift)))
     group = f"{season.name} {low} {bool(drift)} {only.get('weekdays')} {list(only)}"
     name = "holidays" if "days" in only else "weekly season" if only else season.name
@@ -78,9 +79,9 @@ def _holiday_blocks(
     if rows.step > DAY:  # weeks or months: count the holidays in a row, and the days near them
         for name, days in holidays.items():
             yield 0, _marks([days], name, 1.0)
-            for turn, offsets in ((0, range(-_AROUND, 0)), (0, range(1, _AROUND + 1))):
+            for offsets in (range(-_AROUND, 0), range(1, _AROUND + 1)):
                 near = np.unique(np.add.outer(days, offsets))
-                yield turn, _marks([near], f"{name} {offsets[0]}", 0.5 / _AROUND)
+                yield 0, _marks([near], f"{name} {offsets[0]}", 0.5 / _AROUND)
         return
 
     def working(days: Ints, offset: int, weekend: bool = False) -> Ints:
@@ -110,6 +111,13 @@ def _informative(block: Block, rows: Rows) -> bool:
         return bool(columns.any())
     year = round(365.25 * DAY / rows.step)
     return columns.shape[1] <= year or bool((columns[:, year:] != columns[:, :-year]).any())
+
+
+def _date_blocks(dates: tuple[Date, ...]) -> list[Block]:
+    groups, size = tuple(f"date {j}" for j in range(len(dates))), len(dates)
+    return [Block("days", {"dates": dates}, (_DATE_SD,) * size, groups, ("calendar",) * size)][
+        :size
+    ]
 
 
 def exog_block(recipe: dict[str, Any]) -> Block:
@@ -142,7 +150,7 @@ class Candidates:
         self._exog: list[Block] = []
         self.add([trend_block(self.length), *self._turn(0)])
         if rows.exog.shape[2]:
-            used = seen if len(rows.exog) > 1 else seen.any(axis=0, keepdims=True)
+            used = seen if len(rows.exog) > 1 else seen.sum(axis=0, keepdims=True) > 0
             self._exog = [exog_block(learn_exog(rows.exog, used))]
 
     def _turn(self, turn: int) -> list[Block]:
@@ -172,10 +180,7 @@ class Candidates:
         """Let in the optional blocks, and if asked sharp dates, that z (n, T) gives reason for."""
         for turn in (1, 2):
             if turn == 2 and dates and self.rows.step <= 7 * DAY:
-                if found := sharp_dates(self.pilot().residuals(z), self.rows):
-                    groups = tuple(f"date {j}" for j in range(len(found)))
-                    sd, names = (_DATE_SD,) * len(found), ("calendar",) * len(found)
-                    self.add([Block("days", {"dates": found}, sd, groups, names)])
+                self.add(_date_blocks(sharp_dates(self.pilot().residuals(z), self.rows)))
             if offers := self._turn(turn):
                 errors = shocks(self.pilot().residuals(z))
                 self.add([b for b in offers if explains(block_columns(b, self.rows), errors)])

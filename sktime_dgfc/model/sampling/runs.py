@@ -1,6 +1,6 @@
 """Algorithm 1: fit models to a table, afresh or from where their chains stopped."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ..encoding import Encoding, encode
 from ..limits import check_fit_size
 from ..margins.scales import typical_change
 from ..options import Sampling, Spec
-from ..prediction.advance import advance
 from ..prior import resolve
 from ..result import ByDraw, Fit, generator
 from ..survey import Survey, Table
@@ -18,7 +17,7 @@ from .prepare import plan_keep, sampler_data
 from .start import cold_starts, warm_start
 
 _WARM_SHARE = 0.2  # with more new or revised cells than this, an update starts afresh
-_RENEWED = 0.1  # the least share of the draws that a refresh replaces
+_RENEWED = 0.2  # the least share of the draws that a refresh replaces
 _REFRESH_WARMUP = 1
 
 
@@ -117,7 +116,7 @@ def sample(runs: list[Run], watch: Watch) -> list[Fit]:
     return [_as_fit(run, *output) for run, output in zip(runs, outputs, strict=True)]
 
 
-def _rolled(old: np.ndarray, new: np.ndarray, n_chains: int) -> np.ndarray:
+def _rolled(old: Any, new: Any, n_chains: int) -> Any:
     """Drop each chain's oldest draws, and append the new ones."""
     old = old.reshape(n_chains, len(old) // n_chains, *old.shape[1:])
     new = new.reshape(n_chains, len(new) // n_chains, *new.shape[1:])
@@ -128,17 +127,23 @@ def _all_rolled(old: ByDraw, new: ByDraw, n_chains: int) -> ByDraw:
     return type(old)(*[_rolled(a, b, n_chains) for a, b in zip(old, new, strict=True)])
 
 
-def refresh(fits: list[Fit], table: Table, thin: int, watch: Watch) -> list[Fit]:
-    """Filter the draws through new rows, and replace the oldest by draws from the resumed chains.
+def lag(fit: Fit) -> float:
+    """Return the share of the rows that a fit's chains have not seen."""
+    return 1 - fit.states[0].latents.shape[1] / len(fit.values)
 
-    A few rows move a posterior little, so the share replaced grows with their number.
+
+def refresh(pairs: list[tuple[Fit, Fit]], thin: int, watch: Watch) -> list[Fit]:
+    """Replace the oldest draws by draws from the resumed chains.
+
+    Each pair is a fit before and after it was filtered through new rows. A few rows move a
+    posterior little, so the share replaced grows with their number.
     """
-    values, runs = table.values, []
-    moved = [advance(fit, table) for fit in fits]
-    for old, fit in zip(fits, moved, strict=True):
+    moved, runs = [fit for _, fit in pairs], []
+    for old, fit in pairs:
+        values, table = fit.values, Table(fit.values, fit.rows)
         spec, encoding, stride = fit.spec, fit.encoding, fit.gap_stride
         per_chain = fit.size() // len(fit.states)
-        share = max(_RENEWED, 4 * (1 - old.states[0].latents.shape[1] / len(values)))
+        share = max(_RENEWED, 4 * lag(fit))
         count = min(stride * int(np.ceil(share * per_chain / stride)), per_chain)
         data = sampler_data(spec, encoding, table, moves=True, fresh=False)[1]
         keep = plan_keep(encoding, values, 0)._replace(gap_stride=stride)
