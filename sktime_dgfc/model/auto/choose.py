@@ -19,11 +19,12 @@ from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
 _CYCLES = Prior(own_persistence=0.97, **_SHARED)
-_TRENDS = Prior(own_persistence=0.998, transition_mean=1.0, transition_precision=1e4, **_SHARED)
+_TRENDS = Prior(own_persistence=0.998, **_SHARED)
 _CHANGES = Prior(own_persistence=0.98, **_SHARED)
 _SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
 _FEW_ROWS = 16
-_DRIFTING = 1000.0  # precision of the prior that factors are random walks, up to 70 rows
+_DRIFTING = 1000.0  # precision of the prior that factors are random walks; it fades after 70 rows
+_PERSISTENT = 0.3  # autocorrelation of the series' average
 _TINY = 100  # cells
 _SHORT_ROWS = 36
 _MEMORY = 10  # rows that count as recent
@@ -58,6 +59,12 @@ def _naive_ratio(z: Floats) -> Floats:
     errors = np.nan_to_num(np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])) + 1e-12
     recent = np.exp(-np.arange(z.shape[1] - 1)[::-1] / _MEMORY)
     return np.minimum(np.divide(*errors.sum(axis=2)), np.divide(*(errors @ recent)))
+
+
+def _common_persistence(z: Floats) -> float:
+    """Return the lag-1 autocorrelation of the series' average."""
+    common = mean((z / np.sqrt(np.maximum(mean(z**2), 1e-12))).T)[:, 0]
+    return float(common[1:] @ common[:-1] / max(common @ common, 1e-12))
 
 
 def _is_running_total(steps: Floats) -> bool:
@@ -158,10 +165,10 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
     tiny = coarse == 1 and table.values.size <= _TINY
     # In sparse counts or a few rows, with no sign of persistence, more terms would fit the noise.
-    length = len(table.values)
-    rich = not (
-        tiny or ((coarse > 0.5 or length < _FEW_ROWS) and persistence < 0.15 + length**-0.5)
-    )
+    length, lasting = len(table.values), 0.15 + len(table.values) ** -0.5
+    rich = not (tiny or ((coarse > 0.5 or length < _FEW_ROWS) and persistence < lasting))
+    sharing = rich or length >= _TINY or any(one.short for one in traits)
+    together = _common_persistence(survey.residuals) > _PERSISTENT
     plans = {}
     for name, treat, prior, k in (
         ("cycles", _for_cycles, _CYCLES, 4),
@@ -173,8 +180,9 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
         margins, differences, reasons = zip(*treated, strict=True)
         # Series that drift tend to drift together, more lastingly than few rows can show.
         drifting = [not (d or one.returns) for d, one in zip(differences, traits, strict=True)]
-        if name != "trends" and np.mean(drifting) > 0.5:
-            precision = max(_DRIFTING * min(1.0, 70 / length) ** 3, 1.0)
+        if together and (name == "trends" or np.mean(drifting) > 0.5):
+            precision = 10 if name == "trends" else min(1.0, 70 / length) ** 3
+            precision = max(_DRIFTING * precision, 1.0)
             prior = replace(prior, transition_mean=1.0, transition_precision=precision)
         spec = Spec(
             n_factors=min(k, len(traits)) if rich else 1,
@@ -189,7 +197,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
             volatile=rich,
             adaptive=rich,
             evolving=rich,
-            sharing=rich,
+            sharing=sharing,
             held=True,
         )
         plans[name] = Plan(spec, reasons)
