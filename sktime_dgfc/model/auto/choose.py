@@ -13,7 +13,7 @@ from ...kernels.tuples import Floats
 from ..margins.power import PowerMargin
 from ..options import Spec
 from ..prior import Prior
-from ..regressors.pilot import carried, mean, moving_average
+from ..regressors.pilot import autocorrelation, carried, mean, moving_average
 from ..survey import Survey, Table, Wishes
 from .weights import usual_horizon
 
@@ -23,6 +23,7 @@ _TRENDS = Prior(own_persistence=0.998, **_SHARED)
 _CHANGES = Prior(own_persistence=0.98, **_SHARED)
 _SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
 _FEW_ROWS = 16
+_FEW_COUNTS = 60  # rows, of series with few distinct values
 _DRIFTING = 1000.0  # precision of the prior that factors are random walks; it fades after 70 rows
 _PERSISTENT = 0.3  # autocorrelation of the series' average
 _TINY = 100  # cells
@@ -64,7 +65,7 @@ def _naive_ratio(z: Floats) -> Floats:
 def _common_persistence(z: Floats) -> float:
     """Return the lag-1 autocorrelation of the series' average."""
     common = mean((z / np.sqrt(np.maximum(mean(z**2), 1e-12))).T)[:, 0]
-    return float(common[1:] @ common[:-1] / max(common @ common, 1e-12))
+    return float(autocorrelation(common)[0])
 
 
 def _is_running_total(steps: Floats) -> bool:
@@ -92,10 +93,9 @@ def _traits(table: Table, wishes: Wishes, survey: Survey) -> list[Traits]:
     lag = max(1, min(usual_horizon(table.rows, wishes.seasons), z.shape[1] // 8))
     variance, changes = np.maximum(mean(z**2), 1e-12), np.diff(z) - mean(np.diff(z))
     step = np.maximum(mean(changes**2), 1e-12)
-    persistence = 1 - 0.5 * step / variance
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
     rebound = mean(changes[:, 1:] * changes[:, :-1]) / step
-    measures = np.hstack([persistence, rebound, _naive_ratio(z)[:, None]]).tolist()
+    measures = np.hstack([autocorrelation(z), rebound, _naive_ratio(z)[:, None]]).tolist()
     traits = []
     for i, y in enumerate(table.values.T):
         seen = y[~np.isnan(y)]
@@ -164,10 +164,11 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     traits = _traits(table, wishes, survey)
     coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
     tiny = coarse == 1 and table.values.size <= _TINY
-    # In sparse counts or a few rows, with no sign of persistence, more terms would fit the noise.
-    length, lasting = len(table.values), 0.15 + len(table.values) ** -0.5
-    rich = not (tiny or ((coarse > 0.5 or length < _FEW_ROWS) and persistence < lasting))
-    sharing = rich or length >= _TINY or any(one.short for one in traits)
+    # In a short table with no sign of persistence, more terms would fit the noise.
+    length = len(table.values)
+    few = length < (_FEW_COUNTS if coarse > 0.5 else _FEW_ROWS)
+    rich = not (tiny or (few and persistence < 0.15 + length**-0.5))
+    sharing = rich or any(one.short for one in traits)
     together = _common_persistence(survey.residuals) > _PERSISTENT
     plans = {}
     for name, treat, prior, k in (

@@ -34,7 +34,7 @@ class Ridge:
         self, columns: Floats, sd: Floats, seen: np.ndarray, private: Floats | None = None
     ) -> None:
         self.columns, self.seen, self._private = columns, seen, private
-        self.variances = np.empty((len(seen), len(sd)))  # of the coefficients, in squared errors
+        self._variances = np.empty((len(seen), len(sd)))
         patterns: dict[bytes, list[int]] = {}
         for i, row in enumerate(seen):
             patterns.setdefault(row.tobytes(), []).append(i)
@@ -44,7 +44,7 @@ class Ridge:
             rows = _partly_differenced(columns * scale[:, None], seen[members[0]])
             inverse = np.linalg.inv(rows @ rows.T + np.eye(len(sd))) * scale * scale[:, None]
             self._solvers.append((members, inverse))
-            self.variances[members] = np.diag(inverse)
+            self._variances[members] = np.diag(inverse)
 
     def __call__(self, z: Floats) -> Floats:
         """Return the coefficients (..., n, p) of z (..., n, T)."""
@@ -54,6 +54,16 @@ class Ridge:
             rows = _partly_differenced(self.columns, seen)
             coef[..., members, :] = _partly_differenced(z[..., members, :], seen) @ rows.T @ inverse
         return coef
+
+    def variances(self, z: Floats) -> Floats:
+        """Return the coefficients' variances over a one-step error's, if the errors are an AR(1).
+
+        The regression takes them to have an autocorrelation of its own. Where theirs is lower, a
+        quick wave is less certain than it supposes, and a slow one more.
+        """
+        rho = np.clip(autocorrelation(self.residuals(z)), 0.0, 0.95)
+        turn = np.maximum(autocorrelation(self.columns).T, -1.0)
+        return self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
 
     def residuals(self, z: Floats) -> Floats:
         """Return what the regression leaves, about its mean."""
@@ -71,6 +81,11 @@ def mean(z: Floats) -> Floats:
     seen = ~np.isnan(z)
     total = np.where(seen, z, 0.0).sum(axis=-1, keepdims=True)
     return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
+
+
+def autocorrelation(z: Floats) -> Floats:
+    """Return each series' lag-1 autocorrelation about zero, keeping the axis."""
+    return 1 - 0.5 * mean(np.diff(z) ** 2) / np.maximum(mean(z**2), 1e-12)
 
 
 def carried(z: Floats) -> Floats:

@@ -26,7 +26,7 @@ class Guess(NamedTuple):
 
     latents: Floats  # (n, T) NaN where missing
     coef: Floats  # (n, p)
-    variances: Floats  # (n, p) of the coefficients
+    variances: Floats  # (n, p) of the coefficients, over that of a one-step error
     shared: Floats  # (p,)
 
 
@@ -75,7 +75,7 @@ def _first_estimate(
         pilots.append(
             (which, pilot := Ridge(own, sd[which].max(axis=0), ~np.isnan(latents[which])))
         )
-        coef[which], variances[which] = pilot(latents[which]), pilot.variances
+        coef[which], variances[which] = pilot(latents[which]), pilot.variances(latents[which])
     if reach.any():
         weights = reach / (variances + 0.05 * (reach * sd) ** 2 + 1e-12) * (sd > 0)
         shared = (weights * coef).sum(axis=0) / ((weights * reach).sum(axis=0) + 0.1)

@@ -113,7 +113,7 @@ def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     return g, errors @ errors.T / max(errors.shape[1], 1) + 0.02 * identity
 
 
-def _rough_shrinkage(data: Data, guess: Guess, size: Floats) -> dict[str, Floats]:
+def _rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> dict[str, Floats]:
     """Return coefficients, shared effects and scales that agree with each other.
 
     The horseshoe's scales take many draws to settle, and coefficients are drawn seldom.
@@ -126,6 +126,9 @@ def _rough_shrinkage(data: Data, guess: Guess, size: Floats) -> dict[str, Floats
     member = 1.0 * (data.shared_group[:, None] == np.arange(data.shared_group.max(initial=-1) + 1))
     used, reach = (data.coef_sd > 0) & (data.coef_group >= 0), data.reach[:, None]
     unit, shared = np.where(used, data.coef_sd, 1.0) ** 2, np.pad(guess.shared, pad[1])
+    # Shocks that the series have in common do not average out of what they seem to share.
+    blur = np.median(noise / reach**2, axis=0) * np.mean(shocks.mean(axis=0) ** 2)
+    shared *= np.maximum(1 - 1.5 * (blur @ member) / (shared**2 @ member + 1e-12), 0.1) @ member.T
     away, counts = estimate - used * reach * shared, np.maximum(used @ member, 1)
     floor = (used * noise / unit) @ member / counts
     excess = (used * away**2 / unit) @ member / counts - floor
@@ -170,7 +173,7 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     errors = one_step_errors(guess.latents - regression_term(data, np.pad(guess.coef, pad)))
     size = np.maximum(typical_size(errors), 0.05)
     shocks = np.clip(np.nan_to_num(errors / size), -4, 4)
-    common = _rough_shrinkage(data, guess, size) | _rough_volatility(data, shocks, var)
+    common = _rough_shrinkage(data, guess, size, shocks) | _rough_volatility(data, shocks, var)
     regression = regression_term(data, common["coef"])
     rest = guess.latents - regression
     rest = np.where(np.isnan(rest), 0.5 * (carried(rest) + mean(rest)), rest)
