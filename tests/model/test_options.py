@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ar1, auto, cube, dgfc
-from scipy.stats import norm
+from scipy.stats import norm, sem
 
 from sktime_dgfc import AutoDGFCForecaster
 
@@ -34,10 +34,11 @@ def test_two_seasons_one_of_them_fractional(rng, options):
 
 
 def test_an_absent_season_costs_next_to_nothing(rng):
-    noise, mean = rng.standard_normal((200, 4)), np.zeros((12, 4))
-    assert excess(dgfc(sp=12).fit(noise), mean, np.ones(1)) < 1.01 * excess(
-        dgfc().fit(noise), mean, np.ones(1)
-    )
+    """On average, since any one table of noise may look seasonal by chance."""
+    truth, costs = (np.zeros((12, 4)), np.ones(1)), []
+    for noise in rng.standard_normal((6, 200, 4)):
+        costs.append(excess(dgfc(sp=12).fit(noise), *truth) / excess(dgfc().fit(noise), *truth))
+    assert np.mean(costs) + 2 * sem(costs) < 1.01
 
 
 def test_regressors_are_matched_by_name_and_useless_ones_are_harmless(make, rng):
