@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
-from sktime_dgfc.kernels.compiler.jit import ACCELERATED
 
 warnings.simplefilter("ignore")
 TINY = {"n_draws": 2, "n_warmup": 2, "n_chains": 1, "random_state": 0}
@@ -38,4 +37,4 @@ for forecaster, paths, _ in pickle.loads(
         pickle.loads(pickle.dumps(forecaster, 5)).cutoff, forecaster.cutoff
     )
     assert forecaster.predict([0]).shape == (1, paths.shape[2])
-print("accelerated" if ACCELERATED else "plain", "passed")
+print("passed")

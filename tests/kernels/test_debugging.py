@@ -1,4 +1,4 @@
-"""Every variant runs on plain numba, with the JIT off, and with bounds checked."""
+"""Every variant runs with the JIT off, and with bounds checked."""
 
 import os
 import subprocess
@@ -34,15 +34,10 @@ def run(arguments, **flags):
 
 
 @pytest.mark.parametrize(
-    "flag",
-    [
-        "NUMBA_DISABLE_JIT",
-        pytest.param("NUMBA_BOUNDSCHECK", marks=pytest.mark.slow),
-        pytest.param("SKTIME_DGFC_PLAIN_NUMBA", marks=pytest.mark.slow),
-    ],
+    "flag", ["NUMBA_DISABLE_JIT", pytest.param("NUMBA_BOUNDSCHECK", marks=pytest.mark.slow)]
 )
-def test_every_variant_works_without_the_accelerator(flag):
-    assert run([ROOT / "tests" / "smoke.py"], **{flag: "1"}) == ["plain", "passed"]
+def test_every_variant_works_under_a_debugging_flag(flag):
+    assert run([ROOT / "tests" / "smoke.py"], **{flag: "1"}) == ["passed"]
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..compiler.lanes import LANES, load, spread, store
 from ..numerics.linalg import add_rows, add_scaled, copy_matrix, fill, set_scaled, transpose
 from ..numerics.matrices import combine, multiply, whiten
@@ -90,7 +90,7 @@ def _blocks_at(solve: Solve, var: Var, calm: Floats, t: int | np.intp, d: Floats
             store(e_turned, a, at, below)
 
 
-@hot_kernel
+@kernel
 def _add_changes(out: Floats, a: Floats) -> None:
     later = a[1:]
     for t in range(len(later)):
@@ -140,7 +140,7 @@ def _factorise(rng: Rng, solve: Solve, var: Var, calm: Floats) -> None:
         solve.slot[t] = s
 
 
-@hot_kernel
+@kernel
 def solve_forward(out: Floats, pulls: Floats, loadings: Floats, solve: Solve) -> None:
     """Set out to inv(L) b, where b[t] = pulls[t] . loadings."""
     carry, k, wide = solve.carry, len(solve.d), out.shape[1]
@@ -162,7 +162,7 @@ def solve_forward(out: Floats, pulls: Floats, loadings: Floats, solve: Solve) ->
             store(out, t, at, total)
 
 
-@hot_kernel
+@kernel
 def _set_pulls(pulls: Floats, i: int, target: Floats, weight: Floats, lag: float) -> None:
     """Set column i to the pull of one series on each time's factors."""
     behind = target[0] * weight[0]
@@ -183,7 +183,7 @@ def _solve_pulls(rng: Rng, state: State, cells: Cells, var: Var, solve: Solve) -
     fill(solve.past.imagined, 0.0)
 
 
-@hot_kernel
+@kernel
 def _observe_level(state: State, cells: Cells, i: int, target: Floats, weight: Floats) -> float:
     """Set series i's pseudo-observations given the sum of its common part and level; return phi."""
     phi, psi, level_var, slope_var = slow_parameters(state.own_params[i])
@@ -226,7 +226,7 @@ def prepare_factors(
     _solve_pulls(rng, state, cells, var, solve)
 
 
-@hot_kernel
+@kernel
 def _solve_backward(rng: Rng, factors: Floats, solve: Solve, relax: float) -> None:
     k, length = factors.shape
     noisy, carry, slot = solve.solved, solve.carry, solve.slot

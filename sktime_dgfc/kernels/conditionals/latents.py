@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..moves.tents import shift_series, tent_moves
 from ..numerics.variates import fill_exponential, fill_uniform, truncated_normal
 from ..tuples import Cells, Data, Floats, Ints, Rng, Row, State
@@ -31,7 +31,7 @@ class Scratch(NamedTuple):
     exponentials: Row
 
 
-@hot_kernel
+@kernel
 def _draw_ranked(rng: Rng, ranked: Scratch, edges: Ints) -> None:
     """Draw latents held in rank order, leaving each tie group's largest in its last place.
 
@@ -63,7 +63,7 @@ def _draw_ranked(rng: Rng, ranked: Scratch, edges: Ints) -> None:
         times[top], times[end] = times[end], times[top]
 
 
-@hot_kernel
+@kernel
 def _gather(ranked: Scratch, order: Ints, x: Floats, precision: Floats, scale: float) -> None:
     """Put the latents, their means and their precisions in rank order."""
     times, errors = ranked.times, ranked.errors
@@ -76,7 +76,7 @@ def _gather(ranked: Scratch, order: Ints, x: Floats, precision: Floats, scale: f
         precisions[r] = scale * precision[t]
 
 
-@hot_kernel
+@kernel
 def _scatter(x: Floats, times: Ints, ranked: Floats) -> None:
     for r in range(len(ranked)):
         x[np.uintp(times[r])] = ranked[r]

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..numerics.linalg import add_rows, cholesky, dot, fill, gram, set_product, set_scaled
 from ..numerics.variates import relaxed_normal
 from ..tuples import Cells, Data, Floats, Hyper, Moments, Priors, Rng, Row, State
@@ -44,7 +44,7 @@ def set_regression(data: Data, state: State, cells: Cells, i: int) -> None:
     add_rows(out, 1.0, state.coef[i, common:], data.private[i])
 
 
-@hot_kernel
+@kernel
 def draw_weights(
     rng: Rng, state: State, priors: Priors, i: int, m: int, regression: Regression
 ) -> None:

@@ -11,7 +11,7 @@ It is log-concave, so one Newton step gives a good Gaussian proposal.
 
 import math
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..numerics.variates import accept, pick
 from ..tuples import Floats, Ints, Rng
 
@@ -20,7 +20,7 @@ _CHANCE = 0.5  # of each width in a sweep
 _NARROWEST = 1e-12
 
 
-@hot_kernel
+@kernel
 def shift_series(rng: Rng, x: Floats, mean: Floats, precision: Floats) -> None:
     """Add one Gaussian shift to all of a series' latents."""
     pull = curve = 0.0
@@ -32,7 +32,7 @@ def shift_series(rng: Rng, x: Floats, mean: Floats, precision: Floats) -> None:
         x[r] += shift
 
 
-@hot_kernel
+@kernel
 def _side(
     x: Floats, mean: Floats, precision: Floats, knot: float, slope: float
 ) -> tuple[float, float]:
@@ -45,7 +45,7 @@ def _side(
     return pull, curve
 
 
-@hot_kernel
+@kernel
 def _stretch(x: Floats, knot: float, slope: float, d: float) -> None:
     for r in range(len(x)):
         x[r] += d * (1.0 + slope * (x[r] - knot))

@@ -2,11 +2,11 @@
 
 import math
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..tuples import Floats
 
 
-@hot_kernel
+@kernel
 def dot(a: Floats, b: Floats) -> float:
     """Return a . b."""
     total = 0.0
@@ -15,42 +15,42 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@hot_kernel
+@kernel
 def add_scaled(out: Floats, scale: float, a: Floats) -> None:
     """Add scale * a to out."""
     for t in range(len(out)):
         out[t] += scale * a[t]
 
 
-@hot_kernel
+@kernel
 def add_constant(out: Floats, value: float) -> None:
     """Add value to every element of out."""
     for t in range(len(out)):
         out[t] += value
 
 
-@hot_kernel
+@kernel
 def set_scaled(out: Floats, scale: float, a: Floats) -> None:
     """Set out to scale * a."""
     for t in range(len(out)):
         out[t] = scale * a[t]
 
 
-@hot_kernel
+@kernel
 def set_product(out: Floats, a: Floats, b: Floats) -> None:
     """Set out to a * b, element by element."""
     for t in range(len(out)):
         out[t] = a[t] * b[t]
 
 
-@hot_kernel
+@kernel
 def fill(out: Floats, value: float) -> None:
     """Set every element of out to value."""
     for t in range(len(out)):
         out[t] = value
 
 
-@hot_kernel
+@kernel
 def add_rows(out: Floats, sign: float, weights: Floats, rows: Floats) -> None:
     """Add sign * weights . rows to out, taking three rows at a time."""
     last = len(weights) - 1
@@ -94,7 +94,7 @@ def multiply_t(out: Floats, a: Floats, b: Floats) -> None:
             out[i, j], out[last, j] = first, second
 
 
-@hot_kernel
+@kernel
 def gram(out: Floats, rows: Floats, m: int) -> None:
     """Set out to the inner products of the first m rows, in two-by-two tiles."""
     for i in range(0, m, 2):
@@ -115,7 +115,7 @@ def gram(out: Floats, rows: Floats, m: int) -> None:
             out[i2, j2] = out[j2, i2] = bd
 
 
-@hot_kernel
+@kernel
 def cholesky(a: Floats, m: int) -> None:
     """Replace a, read from its lower triangle, by its lower Cholesky factor.
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..compiler.lanes import LANES, load, spread, store, zero_before
 from ..tuples import Floats
 
@@ -79,7 +79,7 @@ def sum_rows(out: Floats, a: Floats) -> None:
         store(out, 0, at, total)
 
 
-@hot_kernel
+@kernel
 def add_gram(out: Floats, a: Floats, m: int) -> None:
     """Add the lower triangle of a'a, for its first m columns. The rows of out are padded too."""
     for at in range(0, m, LANES):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..tuples import Floats, Rng, Singles
 
 _RELAX = -0.85
@@ -32,7 +32,7 @@ def _mix(seed: np.uint64, j: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@hot_kernel
+@kernel
 def fill_uniform(rng: Rng, out: Floats) -> None:
     """Fill out with uniforms."""
     seed = np.uint64(rng.random() * 2.0**63)
@@ -53,7 +53,7 @@ def _exponential(bits: np.uint64) -> np.float32:
     return abs(f(np.int32(31 - power)) * f(math.log(2.0)) - log_u)
 
 
-@hot_kernel
+@kernel
 def fill_exponential(rng: Rng, out: Floats) -> None:
     """Fill out with standard exponentials, in single precision."""
     seed = np.uint64(rng.random() * 2.0**63)
@@ -61,7 +61,7 @@ def fill_exponential(rng: Rng, out: Floats) -> None:
         out[j] = _exponential(_mix(seed, j))
 
 
-@hot_kernel
+@kernel
 def add_normals(rng: Rng, out: Floats, keep: float, scratch: Singles) -> None:
     """Set out, of even length, to keep * out plus normals: Box-Muller, in single precision.
 
@@ -96,7 +96,7 @@ def gamma(rng: Rng, shape: float, rate: float) -> float:
     return rng.standard_gamma(shape) / rate
 
 
-@hot_kernel
+@kernel
 def gammas_from_normals(rng: Rng, out: Floats, shapes: Floats, uniforms: Floats) -> None:
     """Turn standard normals into Gamma(shape, 1) draws, shapes above one.
 
@@ -157,7 +157,7 @@ def relaxed_gamma(rng: Rng, value: float, shape: float) -> float:
     return new if log_ratio > 0.0 or u < math.exp(log_ratio) else value
 
 
-@hot_kernel
+@kernel
 def truncated_normal(rng: Rng, mean: float, sd: float, lower: float, upper: float) -> float:
     """Draw from N(mean, sd^2) on [lower, upper], exactly however far out that lies.
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..numerics.linalg import copy_matrix, set_scaled
 from ..terms.own import fast_parameters, slow_parameters
 from ..tuples import Cells, Data, Floats, Ints, Output, Singles, State, Var
 
 
-@hot_kernel
+@kernel
 def _edge_latents(
     out: Singles, x: Floats, order: Ints, edges: Ints, groups: Ints, tops: Ints
 ) -> None:
@@ -25,7 +25,7 @@ def _edge_latents(
         out[j] = largest if tops[j] else smallest
 
 
-@hot_kernel
+@kernel
 def _mean_variance(calm: Floats, common: Floats, both: bool) -> float:
     total = 0.0
     for t in range(len(calm)):

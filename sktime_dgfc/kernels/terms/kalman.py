@@ -8,7 +8,7 @@ integrated out. Its gains then integrate the state out of other steps too, and s
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..compiler.lanes import LANES, load, root, spread, store
 from ..numerics.linalg import fill
 from ..numerics.matrices import add_gram
@@ -66,7 +66,7 @@ def set_system(batch: Batch, lane: int, params: Floats, cycle: bool) -> None:
         batch.system[j, lane] = rows[j]
 
 
-@hot_kernel
+@kernel
 def run_filter(batch: Batch, live: int, keep_gains: bool) -> None:
     """Find the first live lanes' log determinants, up to a constant, and sums of squares."""
     system, residual, precision = batch.system, batch.residual, batch.precision
@@ -124,7 +124,7 @@ def run_filter(batch: Batch, live: int, keep_gains: bool) -> None:
     store(batch.squares, 0, 0, squares)
 
 
-@hot_kernel
+@kernel
 def whitened_gram(
     out: Floats, columns: Floats, m: int, batch: Batch, lane: int, scratch: Whitening
 ) -> None:
@@ -159,7 +159,7 @@ def whitened_gram(
         add_gram(out, block[:rows], m)
 
 
-@hot_kernel
+@kernel
 def draw_states(rng: Rng, batch: Batch, smoothing: Smoothing) -> None:
     """Draw the states: a prior path, plus the smooth of what it leaves unexplained.
 

@@ -8,7 +8,7 @@ conditions on a stale one.
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..compiler.lanes import LANES
 from ..conditionals.loadings import Regression, copy_regressors, draw_weights, set_regression
 from ..conditionals.noise import set_residual
@@ -52,19 +52,19 @@ class Scratch(NamedTuple):
     warp: Warp
 
 
-@hot_kernel
+@kernel
 def _to_lane(table: Floats, lane: int, scale: float, row: Floats) -> None:
     for t in range(len(row)):
         table[t, lane] = scale * row[t]
 
 
-@hot_kernel
+@kernel
 def _from_lane(row: Floats, scale: float, table: Floats, lane: int) -> None:
     for t in range(len(row)):
         row[t] = scale * table[t, lane]
 
 
-@hot_kernel
+@kernel
 def _set_variances(batch: Batch, lane: int, state: State, cells: Cells, i: int) -> None:
     calm, common, precision = cells.calm[i], cells.calm[-1], cells.precision[i]
     jumps, bursts = state.jumps[i], state.bursts[i]

@@ -7,7 +7,7 @@ level and slope a lasting jump. A series may learn the degrees of freedom of the
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import hot_kernel, kernel
+from ..compiler.jit import kernel
 from ..conditionals.noise import set_errors
 from ..numerics.linalg import fill, set_product, set_scaled
 from ..numerics.variates import accept, add_normals, fill_uniform, gammas_from_normals
@@ -53,7 +53,7 @@ class Scratch(NamedTuple):
     singles: Annotated[Singles, "T padded"]
 
 
-@hot_kernel
+@kernel
 def _slow_squares(out: Floats, own: Floats, params: Floats) -> None:
     phi, psi, level_var, slope_var = slow_parameters(params)
     aa, ab, bb = slow_stationary(phi, psi, level_var, slope_var)
@@ -65,7 +65,7 @@ def _slow_squares(out: Floats, own: Floats, params: Floats) -> None:
         out[t + 1] = level_shock**2 / level_var + slope_shock**2 / slope_var
 
 
-@hot_kernel
+@kernel
 def _fast_squares(out: Floats, own: Floats, params: Floats, cycle: bool) -> None:
     lag_1, lag_2, fast_var = fast_parameters(params, cycle)
     cc, rho = fast_stationary(lag_1, lag_2, fast_var)
@@ -75,7 +75,7 @@ def _fast_squares(out: Floats, own: Floats, params: Floats, cycle: bool) -> None
         out[t + 1] = (fast[t + 1] - lag_1 * fast[t] - lag_2 * lagged[t]) ** 2 / fast_var
 
 
-@hot_kernel
+@kernel
 def _sum_of_logs(squares: Floats, df: float) -> float:
     """Return the sum of log(1 + square / df)."""
     total, inverse = 0.0, 1.0 / df
@@ -108,7 +108,7 @@ def _draw_df(rng: Rng, df: float, centre: float, count: int, noise: Floats, fast
     return df
 
 
-@hot_kernel
+@kernel
 def _draw_weights(
     rng: Rng, weights: Floats, squares: Floats, df: float, shocks: Shocks, scratch: Scratch
 ) -> None:

@@ -1,1 +1,0 @@
-"""Compiles in under half the time, through private parts of the numba versions in ``jit``."""
