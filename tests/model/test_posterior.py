@@ -24,6 +24,7 @@ def test_skew_t_is_the_integral_of_its_density():
         assert integrate.quad(margin.pdf, -np.inf, margin.ppf(p))[0] == pytest.approx(p, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_var_copula_concentrates_on_the_identified_parameters():
     y, _, truth = simulate.var_copula(3200, random_state=3)
     errors = []

@@ -35,6 +35,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("forecaster", "simulate"), CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_competitor_is_calibrated(forecaster, simulate):
     rng, scores = np.random.default_rng(0), []
     for _ in range(REPLICATES):

@@ -116,6 +116,7 @@ def test_hierarchy_example(monkeypatch, tmp_path):
     assert 170 < low < 1.8 * 150 < high < 400 and (tmp_path / "hierarchy.png").exists()
 
 
+@pytest.mark.slow
 def test_examples_on_the_papers_data(monkeypatch, paper_folder, tmp_path):
     means = run_example("what_if", monkeypatch, paper_folder)["means"]
     assert (means["scenario"] < means["baseline"]).loc["2008Q3", ["gdpgrowth", "employ"]].all()
