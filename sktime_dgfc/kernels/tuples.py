@@ -47,7 +47,7 @@ class Data(NamedTuple):
     own: bool
     cycle: bool  # whether own states have a fast part
     volatile: bool
-    learn_tails: bool
+    learn_tails: bool  # and skews
     sharing: bool
     moves: bool  # False gives the paper's Algorithm 3 alone
     turns: int  # with own states, sweeps for each draw of a series' coefficients
@@ -58,8 +58,8 @@ class Hyper(NamedTuple):
 
     innovation_df: float
     innovation_scale: float
-    transition_mean: float
-    transition_precision: float
+    transition_mean: Floats  # (k,) the diagonal
+    transition_precision: Floats  # (k,)
     noise_shape: float
     noise_rate: float
     loading_df: float
@@ -157,6 +157,7 @@ class Draws(NamedTuple):
     vol_mean: Floats  # (M, n + 1) variance multipliers averaged over time, the common one included
     rhythm: Floats  # (M, n, slots)
     tail_df: Floats  # (M, n)
+    skew: Floats  # (M, n, 2) see ``terms.skew``
     knots: Singles  # (M, knots of all series) latents at chosen ranks: the margins
 
 

@@ -26,6 +26,7 @@ class Spec(NamedTuple):
     evolving: bool = False  # seasons echo
     sharing: bool = False
     held: bool = False  # growth stops compounding far beyond the data
+    trend: str = "shrunk"  # or "free" or "none"; under the power margin, with own states
 
 
 class Sampling(NamedTuple):

@@ -20,10 +20,10 @@ class Prior:
         d0, the inverse Wishart's degrees of freedom for Sigma. The default is k + 1.
     innovation_scale : float, default=1
         Psi0, as a multiple of the identity.
-    transition_mean : float, default=0
-        The prior mean of G, as a multiple of the identity.
-    transition_precision : float, default=1
-        O0, as a multiple of the identity. Larger values hold G nearer its prior mean.
+    transition_mean : float or tuple of float, default=0
+        The diagonal of G's prior mean. The factors take a tuple's values in turn.
+    transition_precision : float or tuple of float, default=1
+        The diagonal of O0, likewise. Larger values hold G nearer its prior mean.
     noise_shape : float, default=1
         alpha0, the shape of the gamma prior on each noise precision.
     noise_rate : float, optional
@@ -42,6 +42,8 @@ class Prior:
         Under stochastic volatility, the degrees of freedom of the noise and of own shocks.
     own_persistence : float, default=0.9
         Prior median of an own level's autoregressive coefficient.
+    own_persistence_sd : float, default=0.8
+        Prior deviation of that coefficient's atanh, between series and for their centre.
     own_variance : float, default=0.3
         Prior median of its shock variance, over the noise variance.
     slope_persistence, slope_variance : float, default=0.76 and 0.0009
@@ -59,8 +61,8 @@ class Prior:
 
     innovation_df: float | None = None
     innovation_scale: float = 1.0
-    transition_mean: float = 0.0
-    transition_precision: float = 1.0
+    transition_mean: float | tuple[float, ...] = 0.0
+    transition_precision: float | tuple[float, ...] = 1.0
     noise_shape: float = 1.0
     noise_rate: float | None = None
     loading_df: float = 3.0
@@ -71,6 +73,7 @@ class Prior:
     volatility_scale: float = 0.1
     tail_df: float = 8.0
     own_persistence: float = 0.9
+    own_persistence_sd: float = 0.8
     own_variance: float = 0.3
     slope_persistence: float = math.tanh(1.0)
     slope_variance: float = math.exp(-7.0)
@@ -81,15 +84,16 @@ class Prior:
             if value is None and name in ("innovation_df", "noise_rate"):
                 continue
             low, high = _RANGES.get(name, (0, math.inf))
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, Real)
-                or not low < float(value) < high
+            several = name in _BY_FACTOR and isinstance(value, tuple) and value
+            if not all(
+                isinstance(x, Real) and not isinstance(x, bool) and low < float(x) < high
+                for x in several or [value]
             ):
                 wanted = f"above {low}" if high == math.inf else f"between {low} and {high}"
                 raise ValueError(f"Prior.{name} must be a finite number {wanted}; got {value!r}.")
 
 
+_BY_FACTOR = ("transition_mean", "transition_precision")
 _RANGES = {
     "transition_mean": (-1.5, 1.5),
     "volatility_persistence": (0, 1),
@@ -99,9 +103,9 @@ _RANGES = {
 }
 
 # Normal priors on the parameters of ``kernels.terms.own``, as the sampler moves them. Each series'
-# values spread by _OWN_SD around a common centre.
+# values spread around a common centre: the first by ``own_persistence_sd``, the rest by _OWN_SD.
 _FAST_MEAN = (0.6, 0.0)
-_OWN_SD = (0.8, 0.5, 1.5, 2.0, 0.6, 0.3, 1.5)
+_OWN_SD = (0.5, 1.5, 2.0, 0.6, 0.3, 1.5)
 
 
 @lru_cache(32)
@@ -115,8 +119,10 @@ def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
             f"Prior.innovation_df must exceed {n_factors - 1} with {n_factors} factors; got "
             f"{prior.innovation_df}. Raise it, or leave it at None."
         )
+    by_factor = {name: np.resize(fields.pop(name), n_factors).astype(float) for name in _BY_FACTOR}
     numbers = {name: float(value) for name, value in fields.items()}
     slow = [math.atanh(numbers.pop(f"{part}_persistence")) for part in ("own", "slope")]
     level, slope, fast = (math.log(numbers.pop(f"{x}_variance")) for x in ("own", "slope", "cycle"))
     own_mean = np.array([*slow, level, slope, *_FAST_MEAN, fast])
-    return Hyper(**numbers, own_mean=own_mean, own_sd=np.array(_OWN_SD))
+    own_sd = np.array([numbers.pop("own_persistence_sd"), *_OWN_SD])
+    return Hyper(**numbers, **by_factor, own_mean=own_mean, own_sd=own_sd)

@@ -151,6 +151,7 @@ def _fit(old: Plain, timeline: Any) -> Plain:
         np.concatenate([np.tanh(params[..., :2]), np.exp(params[..., 2:])], 2), 2, 3
     )
     draws["rhythm"], draws["tail_df"] = np.zeros((size, n, 0)), np.full((size, n), tail_df)
+    draws["skew"] = np.zeros((*params.shape[:2], 2))
     ends["own"] = _grown(ends["own"], 2, 2)
     spread = old["spread"]
     if spread is not None:

@@ -43,14 +43,14 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "spec": (
         Spec,
         """n_factors prior seasons margins differences nonnegative bounds dynamics own cycle
-        volatile adaptive evolving sharing held""",
+        volatile adaptive evolving sharing held trend""",
     ),
     "prior": (
         Prior,
         """innovation_df innovation_scale transition_mean transition_precision noise_shape
         noise_rate loading_df first_shrinkage later_shrinkage coef_scale volatility_persistence
-        volatility_scale tail_df own_persistence own_variance slope_persistence slope_variance
-        cycle_variance""",
+        volatility_scale tail_df own_persistence own_persistence_sd own_variance slope_persistence
+        slope_variance cycle_variance""",
     ),
     "encoding": (Encoding, "scales margins design rhythms echo"),
     "scale": (Scale, "support difference offset tamed straight"),
@@ -63,7 +63,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "draws": (
         Draws,
         """transition innovation stationary loadings noise coef own vol_sd vol_mean rhythm tail_df
-        knots""",
+        skew knots""",
     ),
     "ends": (Ends, "factors own log_vol"),
     "spread": (Spread, "factors own runs"),

@@ -51,8 +51,8 @@ def draw_from_moments(
     """Update the VAR. If the shift has weight, shift the latents too; the factors must follow."""
     k, length = state.factors.shape
     moments, shift, trial = update.moments, update.shift, update.trial
-    mean, precision = hyper.transition_mean, hyper.transition_precision
     for j in range(k):
+        mean, precision = hyper.transition_mean[j], hyper.transition_precision[j]
         moments.earlier[j, j] += precision
         moments.crossed[j, j] += precision * mean
         moments.later[j, j] += precision * mean * mean + hyper.innovation_scale

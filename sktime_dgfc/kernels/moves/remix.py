@@ -26,6 +26,8 @@ class Scratch(NamedTuple):
     b: Vector
     toward: Vector
     prior: Square  # the part of M that the dynamics give
+    white: Square  # Sigma's whitener times B
+    white_g: Square  # and times G B
     root: Square
     inverse: Square
     left: Square
@@ -78,17 +80,18 @@ def remix_factors(rng: Rng, hyper: Hyper, state: State, priors: Priors, scratch:
     loadings, weighted, b = state.loadings, scratch.weighted, scratch.b
     root, inverse, left = scratch.root, scratch.inverse, scratch.left
     prior, g, undo = scratch.prior, scratch.g, scratch.undo
+    white, white_g = scratch.white, scratch.white_g
     copy_matrix(left, state.innovation, k)
-    whiten(root, inverse, left)
+    whiten(root, white, left)
     copy_matrix(g, state.transition, k)
-    multiply(left, inverse, g)
-    combine(left, left, -hyper.transition_mean, inverse)
-    multiply(prior, left.T, left)
-    add_product(prior, hyper.transition_precision, hyper.innovation_scale, inverse.T, inverse)
+    multiply(white_g, white, g)
     for r in range(k):
         for c in range(k):
             undo[r, c] = r == c
     for j in range(k):
+        combine(left, white_g, -hyper.transition_mean[j], white)
+        multiply(prior, left.T, left)
+        add_product(prior, hyper.transition_precision[j], hyper.innovation_scale, white.T, white)
         for i in range(n):
             for c in range(k):
                 weighted[i, c] = priors.loading_precision[i, j] * loadings[i, c]
@@ -98,13 +101,9 @@ def remix_factors(rng: Rng, hyper: Hyper, state: State, priors: Priors, scratch:
         _draw_column(rng, b, j, 0.5 * (hyper.innovation_df + n + 1), scratch)
         _times_b(loadings, b, j, k)
         _times_b(g, b, j, k)
+        _times_b(white, b, j, k)
+        _times_b(white_g, b, j, k)
         _undo_b(undo, b, j)
-        _times_b(prior, b, j, k)
-        total = 0.0
-        for c in range(k):
-            total += b[c] * prior[c, j]
-            prior[j, c] = prior[c, j]
-        prior[j, j] = total
     multiply(left, undo, g)
     copy_matrix(state.transition, left, k)
     transpose(root, undo)

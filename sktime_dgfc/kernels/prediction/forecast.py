@@ -8,6 +8,7 @@ from ..compiler.reference import by_reference
 from ..numerics.linalg import cholesky, copy_matrix, dot
 from ..numerics.variates import gamma
 from ..terms.own import advance_own
+from ..terms.skew import OF_FAST, OF_LEVEL, skewed
 from ..tuples import (
     FAST,
     FAST_VAR,
@@ -92,14 +93,14 @@ def step_state(
     for i in range(n):
         step.usual[i] = usual_variance(draws, m, i, h, slots)
     for i in range(draws.own.shape[1]):
-        terms = draws.own[m, i]
+        terms, skews = draws.own[m, i], draws.skew[m, i]
         advance_own(own[i], terms)
         v = step.slow[i] = with_tail(rng, draws, step.usual[i], hyper.tail_df)
-        own[i, LEVEL] += math.sqrt(v * terms[LEVEL_VAR]) * rng.standard_normal()
+        own[i, LEVEL] += math.sqrt(v * terms[LEVEL_VAR]) * skewed(rng, skews[OF_LEVEL])
         own[i, SLOPE] += math.sqrt(v * terms[SLOPE_VAR]) * rng.standard_normal()
         if terms[FAST_VAR]:
             v = step.fast[i] = with_tail(rng, draws, step.usual[i], draws.tail_df[m, i])
-            own[i, FAST] += math.sqrt(v * terms[FAST_VAR]) * rng.standard_normal()
+            own[i, FAST] += math.sqrt(v * terms[FAST_VAR]) * skewed(rng, skews[OF_FAST])
 
 
 @entry

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiler.jit import kernel
 from ..numerics.linalg import copy_matrix, set_scaled
 from ..terms.own import fast_parameters, slow_parameters
+from ..terms.skew import set_skews
 from ..tuples import Cells, Data, Floats, Ints, Output, Singles, State, Var
 
 
@@ -66,6 +67,8 @@ def record(
             terms = slow_parameters(params) + fast_parameters(params, data.cycle)
             for j in range(len(terms)):
                 draws.own[m, i, j] = terms[j]
+            if data.learn_tails:
+                set_skews(draws.skew[m, i], state.own[i], draws.own[m, i])
         first, stop = keep.knot_start[i], keep.knot_start[i + 1]
         groups, tops = keep.knot_group[first:], keep.knot_top[first:]
         knots = draws.knots[m, first:stop]

@@ -14,6 +14,7 @@ from ..compiler.reference import by_reference
 from ..numerics.linalg import add_rows, add_scaled, cholesky, dot, fill, invert, set_scaled
 from ..numerics.variates import truncated_normal
 from ..terms.own import advance_own
+from ..terms.skew import MEAN_SIZE, OF_FAST, OF_LEVEL
 from ..tuples import (
     FAST,
     FAST_LAG,
@@ -125,8 +126,8 @@ def _run_sum(cells: Floats, run: Ints) -> float:
 
 
 @kernel
-def _mean_path(draws: Draws, ends: Ends, m: int, scratch: Scratch) -> None:
-    """Set the product to the path without shocks."""
+def _mean_path(draws: Draws, ends: Ends, m: int, variances: Floats, scratch: Scratch) -> None:
+    """Set the product to the path with every shock at its mean."""
     out, eta, own = scratch.product, scratch.eta, scratch.own
     n, horizon = out.shape
     set_scaled(eta, 1.0, ends.factors[m])
@@ -138,8 +139,13 @@ def _mean_path(draws: Draws, ends: Ends, m: int, scratch: Scratch) -> None:
             out[i, t] = dot(eta, draws.loadings[m, i])
     for i in range(draws.own.shape[1]):
         set_scaled(own, 1.0, ends.own[m, i])
+        terms, skews = draws.own[m, i], draws.skew[m, i]
         for t in range(horizon):
-            advance_own(own, draws.own[m, i])
+            advance_own(own, terms)
+            level_sd = math.sqrt(variances[t, SLOW, i] * terms[LEVEL_VAR])
+            fast_sd = math.sqrt(variances[t, BURST, i] * terms[FAST_VAR])
+            own[LEVEL] += MEAN_SIZE * skews[OF_LEVEL] * level_sd
+            own[FAST] += MEAN_SIZE * skews[OF_FAST] * fast_sd
             out[i, t] += own[LEVEL] + own[FAST]
 
 
@@ -180,7 +186,7 @@ def condition(
     n, horizon = w.shape
     for j in range(len(source)):
         m, latents, variances = source[j], paths.latents[j], paths.variances[j]
-        _mean_path(draws, ends, m, scratch)
+        _mean_path(draws, ends, m, variances, scratch)
         for a in range(len(runs)):
             scratch.mean[a] = _run_sum(out, runs[a])
         for a in range(len(runs)):

@@ -13,15 +13,21 @@ from ...kernels.tuples import Floats
 from ..margins.power import PowerMargin
 from ..options import Spec
 from ..prior import Prior
+from ..regressors.clock import DAY, Rows
 from ..regressors.pilot import autocorrelation, carried, mean, moving_average
 from ..survey import Survey, Table, Wishes
 from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
-_CYCLES = Prior(own_persistence=0.97, **_SHARED)
-_TRENDS = Prior(own_persistence=0.998, **_SHARED)
-_CHANGES = Prior(own_persistence=0.98, **_SHARED)
+_PRIORS = {
+    "cycles": Prior(own_persistence=0.97, **_SHARED),
+    "trends": Prior(own_persistence=0.998, **_SHARED),
+    "changes": Prior(own_persistence=0.98, **_SHARED),
+}
 _SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
+_FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
+_TREND_ROWS = 30
+_TREND_SECONDS = 3 * 365 * DAY
 _FEW_ROWS = 16
 _FEW_COUNTS = 60  # rows, of series with few distinct values
 _DRIFTING = 1000.0  # precision of the prior that factors are random walks; it fades after 70 rows
@@ -159,6 +165,30 @@ def _for_sparse(traits: Traits) -> Treatment:
     return "power", False, "few distinct values, and too few of them to tell models apart"
 
 
+def _dynamics(
+    name: str, traits: list[Traits], differences: tuple[bool | str, ...], rows: Rows, together: bool
+) -> tuple[Prior, int, str]:
+    """Return a model's prior, its number of factors, and how it treats linear trends."""
+    prior, k = _PRIORS[name], min(_FACTORS[name], len(traits))
+    length, pairs = len(rows.number), list(zip(differences, traits, strict=True))
+    # In a short span, a trend may be part of the year's cycle.
+    long = rows.step and length >= _TREND_ROWS and rows.stop[-1] - rows.start[0] > _TREND_SECONDS
+    fine = np.mean([one.coarse for one in traits]) <= 0.5
+    trend = "free" if name != "cycles" and long and fine else "shrunk"
+    if name == "changes" and np.mean([not (d or one.coarse) for d, one in pairs]) > 0.5:
+        # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
+        # they would help the fast part, and forget in days what should last for weeks.
+        prior, trend = replace(prior, own_persistence=0.9995, own_persistence_sd=0.05), "none"
+    if together and name == "trends":  # beside each drifting factor, one for passing shocks
+        k, precision = 2 * k, (10 * _DRIFTING, 1.0)
+        prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=precision)
+    elif together and np.mean([not (d or one.returns) for d, one in pairs]) > 0.5:
+        # Series that drift tend to drift together, more lastingly than few rows can show.
+        firmness = max(_DRIFTING * min(1.0, 70 / length) ** 3, 1.0)
+        prior = replace(prior, transition_mean=1.0, transition_precision=firmness)
+    return prior, k, trend
+
+
 def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
     traits = _traits(table, wishes, survey)
@@ -171,23 +201,20 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     sharing = rich or any(one.short for one in traits)
     together = _common_persistence(survey.residuals) > _PERSISTENT
     plans = {}
-    for name, treat, prior, k in (
-        ("cycles", _for_cycles, _CYCLES, 4),
-        ("trends", _for_trends, _TRENDS, 2),
-        ("changes", _for_changes, _CHANGES, 3),
+    for name, treat in (
+        ("cycles", _for_cycles),
+        ("trends", _for_trends),
+        ("changes", _for_changes),
     ):
         treat = _for_sparse if tiny else treat
         treated = [_SHORT if one.short else treat(one) for one in traits]
         margins, differences, reasons = zip(*treated, strict=True)
-        # Series that drift tend to drift together, more lastingly than few rows can show.
-        drifting = [not (d or one.returns) for d, one in zip(differences, traits, strict=True)]
-        if together and (name == "trends" or np.mean(drifting) > 0.5):
-            precision = 10 if name == "trends" else min(1.0, 70 / length) ** 3
-            precision = max(_DRIFTING * precision, 1.0)
-            prior = replace(prior, transition_mean=1.0, transition_precision=precision)
+        prior, k, trend = _SPARSE, 1, "shrunk"
+        if rich:
+            prior, k, trend = _dynamics(name, traits, differences, table.rows, together)
         spec = Spec(
-            n_factors=min(k, len(traits)) if rich else 1,
-            prior=prior if rich else _SPARSE,
+            n_factors=k,
+            prior=prior,
             seasons=wishes.seasons,
             margins=margins,
             differences=differences,
@@ -200,6 +227,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
             evolving=rich,
             sharing=sharing,
             held=True,
+            trend=trend,
         )
         plans[name] = Plan(spec, reasons)
     return plans

@@ -125,6 +125,7 @@ def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
         vol_mean=np.empty((size, (n + 1) * data.volatile)),
         rhythm=np.empty((size, *state.rhythm.shape)),
         tail_df=np.empty((size, n)),
+        skew=np.zeros((size, n * data.own, 2)),
         knots=np.empty((size, len(keep.knot_group)), np.float32),
     )
     ends = Ends(np.empty((size, k)), np.empty((size, n, 4)), np.empty((size, n + 1)))

@@ -16,7 +16,7 @@ from ..regressors.pilot import Ridge, mean, one_step_errors, typical_size
 from ..survey import Table
 
 _ALL_GAP_DRAWS = 10_000_000
-_TREND_SD = 0.01  # of a drift per step, in one-step errors
+_TREND_SD = {"none": 0.0, "shrunk": 0.01, "free": 1.0}  # of a drift a step, in one-step errors
 _ECHO_LIMIT = 4.0  # typical departures
 _COEF_BUDGET = 40.0  # rough nanoseconds a cell, for each sweep
 
@@ -53,7 +53,7 @@ def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
         size = np.sqrt(mean(latents**2))[:, 0]
         # Under a rank margin, the margin itself sets the level.
         sd[:, 0] = fixed * np.where(changes, 1.0, 3.0 * np.maximum(1.0, size))
-        sd[:, 1] = (fixed & ~changes) * _TREND_SD * spec.own
+        sd[:, 1] = (fixed & ~changes) * _TREND_SD[spec.trend] * spec.own
     return sd
 
 
@@ -160,7 +160,9 @@ def sampler_data(
             n_groups[i] = len(found) - 1
         else:
             lower[i], upper[i] = margin.cell_bounds(working[i])
-            if not encoding.scales[i].difference:
+            if spec.trend == "free":  # a differenced series has its drift in the first column
+                coef_group[i, :2] = -1
+            elif not encoding.scales[i].difference:
                 coef_group[i, 0] = -1
     data = Data(
         order=order,
