@@ -1,12 +1,13 @@
 """A first look at a table, which all the models fitted to it share."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.tuples import Floats
 from .margins.power import PowerMargin, power_margins
-from .margins.scales import Support, find_support, tame
+from .margins.scales import Support, find_support, is_small_count, tame
 from .options import Bounds
 from .regressors.clock import Rows, Season
 from .regressors.design import Design
@@ -35,7 +36,7 @@ class Survey(NamedTuple):
     design: Design
     supports: list[Support]
     curves: list[PowerMargin]
-    residuals: Floats  # (n, T) what a pilot regression leaves of their latents, less any trend
+    residuals: Callable[[], Floats]  # (n, T) what a pilot without a trend leaves of their latents
 
 
 def survey(table: Table, wishes: Wishes, auto: bool, trend: bool) -> Survey:
@@ -47,8 +48,9 @@ def survey(table: Table, wishes: Wishes, auto: bool, trend: bool) -> Survey:
     if not auto:
         candidates.add_seasons()
     elif rows.monthly() and any(season.period == 12 for season in wishes.seasons):
-        candidates.add([month_block(leap=True)])
+        if not all(map(is_small_count, series, supports)):  # whose noise would drown a day or two
+            candidates.add([month_block(leap=True)])
     curves, latents = power_margins(series, supports, False, candidates.pilot())
     candidates.add_what_helps(latents, dates=auto and bool(wishes.seasons))
-    residuals = candidates.pilot(trend=False).residuals(latents)
-    return Survey(candidates.design(trend), supports, curves, residuals)
+    design = candidates.design(trend)
+    return Survey(design, supports, curves, lambda: candidates.pilot(False).residuals(latents))

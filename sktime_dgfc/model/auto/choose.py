@@ -11,6 +11,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats
 from ..margins.power import PowerMargin
+from ..margins.scales import Support, is_small_count
 from ..options import Spec
 from ..prior import Prior
 from ..regressors.clock import DAY, Rows
@@ -24,15 +25,20 @@ _PRIORS = {
     "trends": Prior(own_persistence=0.998, **_SHARED),
     "changes": Prior(own_persistence=0.98, **_SHARED),
 }
-_SPARSE = Prior(own_persistence=0.96, own_variance=0.03, slope_variance=1e-5)
+# Few rows cannot rule out a model without noise, in which chains stick and forecasts are too sure.
+_SPARSE = Prior(
+    noise_shape=2.0, noise_rate=1.0, own_persistence=0.96, own_variance=0.03, slope_variance=1e-5
+)
 _FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
 _TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
+_FEWEST = 5  # values, for any trait to be measured
 _FEW_ROWS = 16
 _FEW_COUNTS = 60  # rows, of series with few distinct values
 _DRIFTING = 1000.0  # precision of the prior that factors are random walks; it fades after 70 rows
 _PERSISTENT = 0.3  # autocorrelation of the series' average
 _TINY = 100  # cells
+_WIDE = 100  # series
 _SHORT_ROWS = 36
 _MEMORY = 10  # rows that count as recent
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
@@ -94,27 +100,31 @@ def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> bool | st
     return "log" if log_step < _LARGEST_LOG_STEP else True
 
 
-def _traits(table: Table, wishes: Wishes, survey: Survey) -> list[Traits]:
-    z = survey.residuals
+def _first_traits(y: Floats, support: Support) -> Traits:
+    seen = y[~np.isnan(y)]
+    counts = np.unique(seen, return_counts=True)[1]
+    atom = counts.max(initial=0) > max(0.15 * len(seen), 2)
+    coarse = len(counts) < 2 or len(seen) < _FEWEST or atom or is_small_count(seen, support)
+    return Traits(bool(coarse), len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
+
+
+def _with_dynamics(
+    traits: list[Traits], z: Floats, table: Table, wishes: Wishes, survey: Survey
+) -> list[Traits]:
+    """Fill in the rest of the traits, from the residuals z."""
     lag = max(1, min(usual_horizon(table.rows, wishes.seasons), z.shape[1] // 8))
     variance, changes = np.maximum(mean(z**2), 1e-12), np.diff(z) - mean(np.diff(z))
     step = np.maximum(mean(changes**2), 1e-12)
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
     rebound = mean(changes[:, 1:] * changes[:, :-1]) / step
     measures = np.hstack([autocorrelation(z), rebound, _naive_ratio(z)[:, None]]).tolist()
-    traits = []
+    traits = list(traits)
     for i, y in enumerate(table.values.T):
-        seen = y[~np.isnan(y)]
-        counts = np.unique(seen, return_counts=True)[1]
-        short = len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS)
-        if len(counts) < 2 or len(seen) < 5:
-            traits.append(Traits(True, short))
+        if np.isfinite(y).sum() < _FEWEST or np.nanmin(y) == np.nanmax(y):
             continue
-        atom = counts.max() > max(0.15 * len(seen), 2)
-        coarse = bool(atom or (survey.supports[i].whole and np.ptp(seen) < 15))
         kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
         returns = bool(memory[i, 0] < 0.5 and (lag > 12 or len(y) < _FEW_ROWS))
-        traits.append(Traits(coarse, short, kind, returns, *measures[i]))
+        traits[i] = Traits(*traits[i][:2], kind, returns, *measures[i])
     return traits
 
 
@@ -191,22 +201,25 @@ def _dynamics(
 
 def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
-    traits = _traits(table, wishes, survey)
-    coarse, persistence = np.mean([(one.coarse, one.persistence) for one in traits], axis=0)
-    tiny = coarse == 1 and table.values.size <= _TINY
-    # In a short table with no sign of persistence, more terms would fit the noise.
-    length = len(table.values)
-    few = length < (_FEW_COUNTS if coarse > 0.5 else _FEW_ROWS)
-    rich = not (tiny or (few and persistence < 0.15 + length**-0.5))
+    traits = list(map(_first_traits, table.values.T, survey.supports))
+    length, coarse = len(table.values), np.mean([one.coarse for one in traits])
+    tiny, rich, together = coarse == 1 and table.values.size <= _TINY, False, False
+    if not tiny:
+        z = survey.residuals()
+        traits = _with_dynamics(traits, z, table, wishes, survey)
+        # In a short table with no sign of persistence, more terms would fit the noise.
+        few = length < (_FEW_COUNTS if coarse > 0.5 else _FEW_ROWS)
+        rich = not few or np.mean([one.persistence for one in traits]) >= 0.15 + length**-0.5
+        together = _common_persistence(z) > _PERSISTENT
+    wide = not rich and coarse > 0.5 and len(traits) > _WIDE  # ranks alone do as well as a pool
     sharing = rich or any(one.short for one in traits)
-    together = _common_persistence(survey.residuals) > _PERSISTENT
     plans = {}
     for name, treat in (
         ("cycles", _for_cycles),
         ("trends", _for_trends),
         ("changes", _for_changes),
     ):
-        treat = _for_sparse if tiny else treat
+        treat = _for_sparse if tiny else _for_cycles if wide else treat
         treated = [_SHORT if one.short else treat(one) for one in traits]
         margins, differences, reasons = zip(*treated, strict=True)
         prior, k, trend = _SPARSE, 1, "shrunk"

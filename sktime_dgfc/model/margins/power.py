@@ -128,7 +128,9 @@ def power_margins(
     reach = np.sqrt(mean((z - centre) ** 2))
     typical = typical_size(one_step_errors(pilot.residuals(z)))
     # A straight line has next to no errors, and a few rows are fitted too well to tell theirs.
-    few = np.isfinite(z).sum(axis=1, keepdims=True) < _FEW
+    # The pilot suits its columns to the table's length, and so also overfits a far shorter series.
+    fewest = max(_FEW, min(1.5 * len(pilot.columns), 0.7 * z.shape[1]))
+    few = np.isfinite(z).sum(axis=1, keepdims=True) < fewest
     scale = np.maximum(np.maximum(typical, np.where(few, 0.7, 1e-3) * reach), 1e-9)
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]

@@ -13,6 +13,7 @@ from ...kernels.tuples import Floats
 from ..options import Bounds, SeriesError
 
 _LARGEST_LOG = 700.0
+_SMALL_RANGE = 15
 _WILD = 30.0
 _COMPOUNDS_TO = 20.0  # times the largest value
 
@@ -40,6 +41,11 @@ def find_support(values: Floats, nonnegative: bool, bounds: Bounds) -> Support:
     if high == np.inf and floored and whole and seen.max() == 1:
         high = 1.0
     return Support(whole, *((np.ceil(low), np.floor(high)) if whole else (low, high)))
+
+
+def is_small_count(values: Floats, support: Support) -> bool:
+    """Say whether a series is of whole numbers within a narrow range."""
+    return support.whole and bool(np.nanmax(values) - np.nanmin(values) < _SMALL_RANGE)
 
 
 def typical_change(values: Floats) -> Floats:
