@@ -147,8 +147,9 @@ def cores(args):
 def one_update(y):
     forecaster = AutoDGFCForecaster(n_jobs=1, random_state=0)
     fitted = forecaster.clone().fit(y[:-1])
-    calls = lambda: copy.deepcopy(fitted).update(y[-1:]), lambda: forecaster.fit(y)
-    show(f"one new row / a refit, {y.shape[0]} x {y.shape[1]}", *in_turns(*calls, repeats=3))
+    copies = [copy.deepcopy(fitted) for _ in range(5)]
+    calls = lambda: copies.pop().update(y[-1:]), lambda: forecaster.fit(y)
+    show(f"one new row / a refit, {y.shape[0]} x {y.shape[1]}", *in_turns(*calls, repeats=5))
 
 
 def updates(args):

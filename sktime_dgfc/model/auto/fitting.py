@@ -21,6 +21,8 @@ def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch:
     found = survey(table, wishes, auto=True, trend=True)
     plans = choose(table, wishes, found)
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // 4)
+    if not any(plan.spec.volatile for plan in plans.values()):  # simple models settle sooner
+        n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // 5)
     short = sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
     first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
