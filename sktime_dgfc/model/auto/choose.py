@@ -30,6 +30,7 @@ _SPARSE = Prior(
     noise_shape=2.0, noise_rate=1.0, own_persistence=0.96, own_variance=0.03, slope_variance=1e-5
 )
 _FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
+_TWO_SPEEDS = 100  # rows; fewer would take too much of a common drift for a passing shock
 _TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
 _FEWEST = 5  # values, for any trait to be measured
@@ -189,9 +190,11 @@ def _dynamics(
         # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
         # they would help the fast part, and forget in days what should last for weeks.
         prior, trend = replace(prior, own_persistence=0.9995, own_persistence_sd=0.05), "none"
-    if together and name == "trends":  # beside each drifting factor, one for passing shocks
-        k, precision = 2 * k, (10 * _DRIFTING, 1.0)
-        prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=precision)
+    if together and name == "trends":
+        prior = replace(prior, transition_mean=1.0, transition_precision=10 * _DRIFTING)
+        if length >= _TWO_SPEEDS:  # beside each drifting factor, one for passing shocks
+            k, precision = 2 * k, (10 * _DRIFTING, 1.0)
+            prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=precision)
     elif together and np.mean([not (d or one.returns) for d, one in pairs]) > 0.5:
         # Series that drift tend to drift together, more lastingly than few rows can show.
         firmness = max(_DRIFTING * min(1.0, 70 / length) ** 3, 1.0)
