@@ -21,15 +21,15 @@ from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
 _PRIORS = {
-    "cycles": Prior(own_persistence=0.97, **_SHARED),
-    "trends": Prior(own_persistence=0.998, **_SHARED),
+    "cycles": Prior(own_persistence=0.97, volatility_persistence=0.9, **_SHARED),
+    "trends": Prior(own_persistence=0.998, volatility_persistence=0.995, **_SHARED),
     "changes": Prior(own_persistence=0.98, **_SHARED),
 }
 # Few rows cannot rule out a model without noise, in which chains stick and forecasts are too sure.
 _SPARSE = Prior(
     noise_shape=2.0, noise_rate=1.0, own_persistence=0.96, own_variance=0.03, slope_variance=1e-5
 )
-_FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
+_FACTORS = {"cycles": 4, "trends": 3, "changes": 3}
 _TWO_SPEEDS = 100  # rows; fewer would take too much of a common drift for a passing shock
 _TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
@@ -193,7 +193,7 @@ def _dynamics(
     if together and name == "trends":
         prior = replace(prior, transition_mean=1.0, transition_precision=10 * _DRIFTING)
         if length >= _TWO_SPEEDS:  # beside each drifting factor, one for passing shocks
-            k, precision = 2 * k, (10 * _DRIFTING, 1.0)
+            k, precision = min(2 * k, max(len(traits), 4)), (10 * _DRIFTING, 1.0)
             prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=precision)
     elif together and np.mean([not (d or one.returns) for d, one in pairs]) > 0.5:
         # Series that drift tend to drift together, more lastingly than few rows can show.

@@ -9,6 +9,7 @@ from ...kernels.tuples import Floats, Ints
 from .clock import DAY, Rows
 
 _NEAR_EASTER = 60  # days
+_EASTER_SPANS = ((-2, 2), (-9, -2))  # days from the Sunday
 NO_KEY = 0
 
 
@@ -41,10 +42,14 @@ def _last_weekday(days: Ints) -> Ints:
     return (1 + _months(days) % 12 * 7 + days % 7) * (_from_end(days) <= 7)
 
 
-def _from_easter(days: Ints) -> Ints:
+def _easter_sunday(days: Ints) -> Ints:
     years, which = np.unique(_months(days) // 12, return_inverse=True)
     sundays = np.array([easter(1970 + int(year)) for year in years], "datetime64[D]")
-    offset = days - sundays.astype(np.int64)[which.reshape(days.shape)]
+    return sundays.astype(np.int64)[which.reshape(days.shape)]
+
+
+def _from_easter(days: Ints) -> Ints:
+    offset = days - _easter_sunday(days)
     return np.where(np.abs(offset) < _NEAR_EASTER, offset + _NEAR_EASTER, NO_KEY)
 
 
@@ -90,6 +95,14 @@ def day_columns(rows: Rows, first: int, dates: tuple[tuple[str, int, int, int], 
     """Mark the rows that have each (rule, shift, span, key)."""
     keys = {how: day_keys(rows.days(), *how)[:, first:] for how in {date[:3] for date in dates}}
     return np.array([(keys[date[:3]] == date[3]).any(axis=0) for date in dates], float)
+
+
+def easter_columns(rows: Rows, first: int) -> Floats:
+    """Return the share of Easter's long weekend in each month or quarter, and of the week before."""
+    start, stop = rows.start[first:] // DAY, rows.stop[first:] // DAY
+    sunday = _easter_sunday(stop - 1)
+    before = [np.clip(np.array([start, stop]) - sunday, *span) for span in _EASTER_SPANS]
+    return np.diff(before, axis=1)[:, 0] / np.diff(_EASTER_SPANS)
 
 
 def holiday_columns(rows: Rows, first: int, days: tuple[Ints, ...]) -> Floats:

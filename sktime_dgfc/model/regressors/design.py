@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats, Ints
 from .clock import Rows
-from .dates import day_columns, holiday_columns
+from .dates import day_columns, easter_columns, holiday_columns
 from .exog import exog_columns
 from .seasons import month_columns, wave_columns
 
@@ -40,6 +40,7 @@ _COLUMNS: dict[str, Callable[..., Floats]] = {
     "trend": _trend_columns,
     "waves": wave_columns,
     "months": month_columns,
+    "easter": easter_columns,
     "days": day_columns,
     "holidays": holiday_columns,
     "exog": exog_columns,

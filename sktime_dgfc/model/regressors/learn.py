@@ -134,6 +134,9 @@ def month_block(leap: bool) -> Block:
     return Block("months", {"leap": leap}, sd, ("weekdays",) * len(sd), ("calendar",) * len(sd))
 
 
+EASTER = Block("easter", {}, (1.0, 1.0), ("easter",) * 2, ("calendar",) * 2)
+
+
 class Candidates:
     """A design in the making: the main blocks first, then what the data ask for."""
 
