@@ -1,6 +1,8 @@
 """Shared data and settings."""
 
+import importlib
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -15,6 +17,13 @@ matplotlib.use("Agg")
 
 ROOT = Path(__file__).parent.parent
 SHORT = {"n_draws": 100, "n_warmup": 60, "n_jobs": 1, "random_state": 0}
+
+
+def pytest_configure(config):
+    """Import ArviZ before any worker does: two that write its daily notice at once can crash."""
+    if not hasattr(config, "workerinput"):
+        with warnings.catch_warnings(action="ignore"):
+            importlib.import_module("arviz")
 
 
 def data_folder(name):

@@ -37,7 +37,7 @@ class DGFCForecaster(BaseDGFCForecaster):
         part, an AR(2), which dies away or turns in a cycle.
     volatility : {"constant", "stochastic", "adaptive"}, default="constant"
         "stochastic" lets variances drift, in common and by series, and fattens the shocks' tails.
-        "adaptive" also learns how fat, and lets variances follow the season.
+        "adaptive" also learns how fat, lets variances follow the season, and skews own shocks.
     evolving_season : bool, default=False
         Let each phase of a season repeat its recent departures. Needs ``margin="power"``.
     share_effects : bool, default=False

@@ -119,10 +119,16 @@ def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
             f"Prior.innovation_df must exceed {n_factors - 1} with {n_factors} factors; got "
             f"{prior.innovation_df}. Raise it, or leave it at None."
         )
-    by_factor = {name: np.resize(fields.pop(name), n_factors).astype(float) for name in _BY_FACTOR}
+    mean, precision = (np.resize(fields.pop(x), n_factors).astype(float) for x in _BY_FACTOR)
     numbers = {name: float(value) for name, value in fields.items()}
     slow = [math.atanh(numbers.pop(f"{part}_persistence")) for part in ("own", "slope")]
     level, slope, fast = (math.log(numbers.pop(f"{x}_variance")) for x in ("own", "slope", "cycle"))
     own_mean = np.array([*slow, level, slope, *_FAST_MEAN, fast])
     own_sd = np.array([numbers.pop("own_persistence_sd"), *_OWN_SD])
-    return Hyper(**numbers, **by_factor, own_mean=own_mean, own_sd=own_sd)
+    return Hyper(
+        **numbers,
+        transition_mean=mean,
+        transition_precision=precision,
+        own_mean=own_mean,
+        own_sd=own_sd,
+    )

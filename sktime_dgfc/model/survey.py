@@ -9,7 +9,7 @@ from ..kernels.tuples import Floats
 from .margins.power import PowerMargin, power_margins
 from .margins.scales import Support, find_support, is_small_count, tame
 from .options import Bounds
-from .regressors.clock import DAY, Rows, Season
+from .regressors.clock import Rows, Season
 from .regressors.design import Design
 from .regressors.learn import EASTER, Candidates, Holidays, month_block
 
@@ -47,12 +47,9 @@ def survey(table: Table, wishes: Wishes, auto: bool, trend: bool) -> Survey:
     candidates = Candidates(rows, ~np.isnan(series), wishes.seasons, wishes.holidays)
     if not auto:
         candidates.add_seasons()
-    elif not all(map(is_small_count, series, supports)):  # whose noise would drown a day or two
-        periods = [season.period for season in wishes.seasons]
-        if rows.monthly() and 12 in periods:
+    elif rows.monthly() and any(season.period == 12 for season in wishes.seasons):
+        if not all(map(is_small_count, series, supports)):  # whose noise would drown a day or two
             candidates.add([month_block(leap=True), EASTER])
-        elif 89 * DAY <= rows.step <= 92 * DAY and 4 in periods:
-            candidates.add([EASTER])
     curves, latents = power_margins(series, supports, False, candidates.pilot())
     candidates.add_what_helps(latents, dates=auto and bool(wishes.seasons))
     design = candidates.design(trend)

@@ -94,7 +94,7 @@ def test_dynamics_match_the_conjugate_posterior_reweighted_by_the_first_factor()
     psi = (
         hyper.innovation_scale * identity
         + errors @ errors.T
-        + hyper.transition_precision * away @ away.T
+        + (away * hyper.transition_precision) @ away.T
     )
     sigma = stats.invwishart(hyper.innovation_df + after.shape[1], psi).rvs(
         200_000, random_state=rng

@@ -90,6 +90,11 @@ def broken_remix():
     return Case(), lambda rng, c, own: step(rng, c.hyper, c.state, c.priors, own), remix.Scratch
 
 
+def broken_speeds():
+    step = mutant(remix, "transition_mean[j]", "transition_mean[0]").remix_factors
+    return Case(), lambda rng, c, own: step(rng, c.hyper, c.state, c.priors, own), remix.Scratch
+
+
 def broken_shift():
     integral = mutant(shift, "out = -whiten(", "out = 0.0 * whiten(").log_without_shift
     turn = with_names(transition, log_without_shift=integral).draw_transition
@@ -166,6 +171,7 @@ def broken_cycle():
         broken_warp,
         broken_scale,
         broken_remix,
+        broken_speeds,
         broken_shift,
         broken_rounds,
         broken_volatility,

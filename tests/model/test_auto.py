@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 import scoringrules
 from conftest import ar1, auto, cube, dgfc, lead, monthly
+from dateutil.easter import easter
 from scipy.signal import lfilter
 
+from sktime_dgfc import Prior
 from sktime_dgfc.model.auto.weights import learn_weights
 
 
@@ -33,6 +35,59 @@ def test_the_spread_stops_growing_where_series_return_to_their_pattern(rng):
     assert not forecaster.choices_["difference"].any()
     assert forecaster.weights_.sum() == pytest.approx(1)
     np.testing.assert_allclose(widths(forecaster, [48, 480]), 5, rtol=0.25)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_what_rises_fast_and_falls_slowly_keeps_its_mean_and_its_skew(rng, sign):
+    shocks = rng.lognormal(0, 1, 1500)
+    y = lfilter([1], [1, -0.8], shocks - shocks.mean())  # with both signs, the margin cannot bend
+    options = {"own_dynamics": "cycle", "margin": "power", "volatility": "adaptive"}
+    ahead = sign * cube(dgfc(**options).fit(pd.Series(sign * y)), [1, 40], n_paths=4000)[..., 0]
+    low, middle, high = np.quantile(ahead[:, 0], [0.02, 0.5, 0.98])
+    assert high - middle > 1.5 * (middle - low)
+    assert abs(ahead[:, 1].mean()) < 1.2  # symmetric shocks would let it sink to about -2
+
+
+def test_symmetric_shocks_get_no_skew(rng):
+    y = pd.DataFrame({j: ar1(rng, 400) for j in range(8)})
+    skews = lead(
+        dgfc(own_dynamics="cycle", margin="power", volatility="adaptive").fit(y)
+    ).draws.skew
+    assert np.abs(skews).mean() < 1.25 / np.sqrt(400) / 2  # half of a standard error
+
+
+def test_factors_at_two_speeds_tell_a_common_drift_from_a_common_shock(rng):
+    level, shock = np.cumsum(rng.normal(0, 0.2, 300)), rng.normal(size=300)
+    shock[-1] = 3
+    y = pd.DataFrame((level + shock)[:, None] + rng.normal(0, 0.1, (300, 6)))
+    prior = Prior(transition_mean=(1, 0), transition_precision=(1e4, 1e4))
+    forecaster = dgfc(n_factors=2, margin="power", prior=prior, n_warmup=300).fit(y)
+    ahead = cube(forecaster, [1, 25]).mean(axis=2)
+    assert ahead.mean(axis=0) == pytest.approx(level[-1], abs=1.3)  # three filtering errors
+    assert ahead.std(axis=0) == pytest.approx([1.1, 1.48], rel=0.2)
+
+
+@pytest.mark.parametrize("wrong", [(), (0.5, 2.0), (0.5, "1"), [1.0, 0.0]])
+def test_a_prior_by_factor_is_checked(wrong):
+    with pytest.raises(ValueError, match="Prior.transition_mean"):
+        Prior(transition_mean=wrong)
+
+
+def test_easter_is_followed_between_march_and_april(rng):
+    index = pd.period_range("1990-01", "2024-06", freq="M")
+    saturdays = [pd.Period(easter(year), "D") - 1 for year in range(1990, 2025)]
+    y = pd.Series(rng.normal(100, 2, len(index)), index)
+    y += 30 * index.isin([day.asfreq("M") for day in saturdays])
+    forecast = auto().fit(y[:"2023-12"]).predict(index[index.year == 2024])
+    assert forecast["2024-03"] - forecast["2024-04"] > 10  # the usual season says about -15
+
+
+def test_a_short_series_among_long_ones_is_not_scaled_by_an_overfitted_pilot(rng):
+    y = pd.concat({j: monthly(rng.normal(50, 5, 39)) for j in range(4)}, axis=1)
+    y.iloc[14:, 0] = np.nan
+    margins = lead(dgfc(sp=12, margin="power").fit(y)).encoding.margins
+    steps = [np.ptp(margin.to_latents(np.array([45.0, 50.0]))) for margin in margins]
+    assert steps[0] < 2.5  # one deviation of the noise, which is near one in the others
 
 
 def test_a_bad_model_gets_no_weight(rng):

@@ -14,7 +14,7 @@ from ..margins.power import PowerMargin
 from ..margins.scales import Support, is_small_count
 from ..options import Spec
 from ..prior import Prior
-from ..regressors.clock import DAY, Rows
+from ..regressors.clock import DAY, Rows, Season
 from ..regressors.pilot import autocorrelation, carried, mean, moving_average
 from ..survey import Survey, Table, Wishes
 from .weights import usual_horizon
@@ -25,12 +25,21 @@ _PRIORS = {
     "trends": Prior(own_persistence=0.998, volatility_persistence=0.995, **_SHARED),
     "changes": Prior(own_persistence=0.98, **_SHARED),
 }
+# Levels that never return must expect to move little, or the spread would grow without reason.
+_LASTING = replace(
+    _PRIORS["changes"],
+    own_persistence=0.9995,
+    own_persistence_sd=0.05,
+    own_variance=0.002,
+    slope_variance=1e-7,
+)
 # Few rows cannot rule out a model without noise, in which chains stick and forecasts are too sure.
 _SPARSE = Prior(
     noise_shape=2.0, noise_rate=1.0, own_persistence=0.96, own_variance=0.03, slope_variance=1e-5
 )
-_FACTORS = {"cycles": 4, "trends": 3, "changes": 3}
+_FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
 _TWO_SPEEDS = 100  # rows; fewer would take too much of a common drift for a passing shock
+_STEADY = 0.25  # the least move between quarters, over the average
 _TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
 _FEWEST = 5  # values, for any trait to be measured
@@ -176,24 +185,39 @@ def _for_sparse(traits: Traits) -> Treatment:
     return "power", False, "few distinct values, and too few of them to tell models apart"
 
 
+def _drifts_steadily(z: Floats, rows: Rows, seasons: tuple[Season, ...]) -> bool:
+    """Say whether most series have moved one way through all four quarters of the history.
+
+    In a short span, that could be part of the year's cycle.
+    """
+    years = rows.step and rows.stop[-1] - rows.start[0] > _TREND_SECONDS
+    if z.shape[1] < _TREND_ROWS or (seasons and not years):
+        return False
+    moves = np.diff(np.hstack([mean(part) for part in np.array_split(z, 4, axis=1)]))
+    moves *= np.sign(moves.sum(axis=1, keepdims=True))
+    return bool(np.mean(moves.min(axis=1) > _STEADY * moves.mean(axis=1)) > 0.5)
+
+
 def _dynamics(
-    name: str, traits: list[Traits], differences: tuple[bool | str, ...], rows: Rows, together: bool
+    name: str,
+    traits: list[Traits],
+    differences: tuple[bool | str, ...],
+    length: int,
+    together: bool,
+    steady: bool,
 ) -> tuple[Prior, int, str]:
     """Return a model's prior, its number of factors, and how it treats linear trends."""
     prior, k = _PRIORS[name], min(_FACTORS[name], len(traits))
-    length, pairs = len(rows.number), list(zip(differences, traits, strict=True))
-    # In a short span, a trend may be part of the year's cycle.
-    long = rows.step and length >= _TREND_ROWS and rows.stop[-1] - rows.start[0] > _TREND_SECONDS
-    fine = np.mean([one.coarse for one in traits]) <= 0.5
-    trend = "free" if name != "cycles" and long and fine else "shrunk"
+    pairs = list(zip(differences, traits, strict=True))
+    trend = "free" if steady and name != "cycles" else "shrunk"
     if name == "changes" and np.mean([not (d or one.coarse) for d, one in pairs]) > 0.5:
         # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
         # they would help the fast part, and forget in days what should last for weeks.
-        prior, trend = replace(prior, own_persistence=0.9995, own_persistence_sd=0.05), "none"
+        prior, trend = _LASTING, "none"
     if together and name == "trends":
         prior = replace(prior, transition_mean=1.0, transition_precision=10 * _DRIFTING)
         if length >= _TWO_SPEEDS:  # beside each drifting factor, one for passing shocks
-            k, precision = min(2 * k, max(len(traits), 4)), (10 * _DRIFTING, 1.0)
+            k, precision = min(max(2 * k, len(traits)), 6), (10 * _DRIFTING, 1.0)
             prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=precision)
     elif together and np.mean([not (d or one.returns) for d, one in pairs]) > 0.5:
         # Series that drift tend to drift together, more lastingly than few rows can show.
@@ -206,7 +230,8 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
     traits = list(map(_first_traits, table.values.T, survey.supports))
     length, coarse = len(table.values), np.mean([one.coarse for one in traits])
-    tiny, rich, together = coarse == 1 and table.values.size <= _TINY, False, False
+    tiny = coarse == 1 and table.values.size <= _TINY
+    rich = together = steady = False
     if not tiny:
         z = survey.residuals()
         traits = _with_dynamics(traits, z, table, wishes, survey)
@@ -214,6 +239,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
         few = length < (_FEW_COUNTS if coarse > 0.5 else _FEW_ROWS)
         rich = not few or np.mean([one.persistence for one in traits]) >= 0.15 + length**-0.5
         together = _common_persistence(z) > _PERSISTENT
+        steady = _drifts_steadily(z, table.rows, wishes.seasons)
     wide = not rich and coarse > 0.5 and len(traits) > _WIDE  # ranks alone do as well as a pool
     sharing = rich or any(one.short for one in traits)
     plans = {}
@@ -227,7 +253,7 @@ def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
         margins, differences, reasons = zip(*treated, strict=True)
         prior, k, trend = _SPARSE, 1, "shrunk"
         if rich:
-            prior, k, trend = _dynamics(name, traits, differences, table.rows, together)
+            prior, k, trend = _dynamics(name, traits, differences, length, together, steady)
         spec = Spec(
             n_factors=k,
             prior=prior,

@@ -98,7 +98,7 @@ def day_columns(rows: Rows, first: int, dates: tuple[tuple[str, int, int, int], 
 
 
 def easter_columns(rows: Rows, first: int) -> Floats:
-    """Return the share of Easter's long weekend in each month or quarter, and of the week before."""
+    """Return each month's share of Easter's long weekend, and of the week before."""
     start, stop = rows.start[first:] // DAY, rows.stop[first:] // DAY
     sunday = _easter_sunday(stop - 1)
     before = [np.clip(np.array([start, stop]) - sunday, *span) for span in _EASTER_SPANS]
