@@ -21,7 +21,7 @@ from .weights import usual_horizon
 
 _SHARED = {"own_variance": 0.2, "slope_persistence": 0.9, "cycle_variance": 0.15}
 _PRIORS = {
-    "cycles": Prior(own_persistence=0.97, volatility_persistence=0.9, **_SHARED),
+    "cycles": Prior(own_persistence=0.97, **_SHARED),
     "trends": Prior(own_persistence=0.998, volatility_persistence=0.995, **_SHARED),
     "changes": Prior(own_persistence=0.98, **_SHARED),
 }
@@ -39,6 +39,7 @@ _SPARSE = Prior(
 )
 _FACTORS = {"cycles": 4, "trends": 2, "changes": 3}
 _TWO_SPEEDS = 100  # rows; fewer would take too much of a common drift for a passing shock
+_BRIEF_SPELLS = 1000  # rows, which can tell brief spells of volatility from chance
 _STEADY = 0.25  # the least move between quarters, over the average
 _TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
@@ -214,6 +215,8 @@ def _dynamics(
         # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
         # they would help the fast part, and forget in days what should last for weeks.
         prior, trend = _LASTING, "none"
+    if name == "cycles" and length >= _BRIEF_SPELLS:
+        prior = replace(prior, volatility_persistence=0.9)
     if together and name == "trends":
         prior = replace(prior, transition_mean=1.0, transition_precision=10 * _DRIFTING)
         if length >= _TWO_SPEEDS:  # beside each drifting factor, one for passing shocks

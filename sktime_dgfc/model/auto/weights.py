@@ -23,6 +23,7 @@ _REPEATS = 2  # paths from each draw and origin
 _ORIGINS = 16
 _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
+_TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
 _TOLERANCE = 0.13
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _FEWEST_ROWS = 12
@@ -68,13 +69,19 @@ def learn_weights(fits: list[Fit]) -> Floats:
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
         return equal
-    scale = np.broadcast_to(scale, truth.shape)[seen]
     paths = (_forecasts(fit, origins, horizon)[:, :, steps].swapaxes(0, 1) for fit in fits)
-    scores = np.array([_crps((part[:, seen] - truth[seen]) / scale) for part in paths])
+    errors = (np.where(seen, part - truth, 0.0) / np.where(scale > 0, scale, 1.0) for part in paths)
+    scores = np.array([_score(part) for part in errors])
     evidence = (length - first) / horizon * np.sqrt(values.shape[1])
     excess = (scores + 1e-12) / (scores.min() + 1e-12) - 1
     weights = np.maximum(1 - (excess / (_TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))) ** 2, 0.0)
     return weights / weights.sum()
+
+
+def _score(errors: Floats) -> float:
+    """Blend the CRPS of errors (path, origin, step, series) with that of their sums."""
+    each, total = (_crps(e.reshape(len(e), -1)) for e in (errors, errors.sum(axis=3)))
+    return each ** (1 - _TOTALS) * total**_TOTALS
 
 
 def _crps(errors: Floats) -> float:
