@@ -45,11 +45,11 @@ def survey(table: Table, wishes: Wishes, auto: bool, trend: bool) -> Survey:
     series = np.array([tame(y) for y in values.T])
     supports = list(map(find_support, values.T, wishes.nonnegative, wishes.bounds))
     candidates = Candidates(rows, ~np.isnan(series), wishes.seasons, wishes.holidays)
+    months = rows.monthly() and any(season.period == 12 for season in wishes.seasons)
     if not auto:
         candidates.add_seasons()
-    elif rows.monthly() and any(season.period == 12 for season in wishes.seasons):
-        if not all(map(is_small_count, series, supports)):  # whose noise would drown a day or two
-            candidates.add([month_block(leap=True), EASTER])
+    elif months and not all(map(is_small_count, series, supports)):  # whose noise drowns a day
+        candidates.add([month_block(leap=True), EASTER])
     curves, latents = power_margins(series, supports, False, candidates.pilot())
     candidates.add_what_helps(latents, dates=auto and bool(wishes.seasons))
     design = candidates.design(trend)
