@@ -80,7 +80,7 @@ def learn_weights(fits: list[Fit]) -> Floats:
 
 def _score(errors: Floats) -> float:
     """Blend the CRPS of errors (path, origin, step, series) with that of their sums."""
-    each, total = (_crps(e.reshape(len(e), -1)) for e in (errors, errors.sum(axis=3)))
+    each, total = (abs(_crps(e.reshape(len(e), -1))) for e in (errors, errors.sum(axis=3)))
     return each ** (1 - _TOTALS) * total**_TOTALS
 
 
