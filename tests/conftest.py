@@ -2,6 +2,8 @@
 
 import importlib
 import os
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -20,10 +22,22 @@ SHORT = {"n_draws": 100, "n_warmup": 60, "n_jobs": 1, "random_state": 0}
 
 
 def pytest_configure(config):
-    """Import ArviZ before any worker does: two that write its daily notice at once can crash."""
-    if not hasattr(config, "workerinput"):
-        with warnings.catch_warnings(action="ignore"):
-            importlib.import_module("arviz")
+    """Before any worker starts, compile each sweep once, side by side, and import ArviZ.
+
+    Tests then all run cached code, which may round differently from code just compiled. And two
+    workers that write ArviZ's daily notice at once can crash.
+    """
+    if hasattr(config, "workerinput"):
+        return
+    code = "from conftest import *; {}(n_draws=2, n_warmup=1).fit(mixed_frame()).predict([1])"
+    compiling = [
+        subprocess.Popen([sys.executable, "-W", "ignore", "-c", code.format(x)], cwd=ROOT / "tests")
+        for x in ("dgfc", "auto")
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        importlib.import_module("arviz")
+    for process in compiling:
+        process.wait()  # a failure shows in the tests
 
 
 def data_folder(name):
@@ -32,14 +46,6 @@ def data_folder(name):
     if not folder.exists():
         pytest.skip(f"needs the data in $SKTIME_DGFC_TEST_DATA/{name}")
     return folder
-
-
-@pytest.fixture(scope="session", autouse=True)
-def share_the_compiling():
-    """Have two workers compile a sweep each, where both would otherwise compile both."""
-    worker = os.environ.get("PYTEST_XDIST_WORKER")
-    if kind := {"gw0": DGFCForecaster, "gw1": AutoDGFCForecaster}.get(worker):
-        kind(**SHORT).fit(mixed_frame())
 
 
 @pytest.fixture
