@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import daily, dgfc
+from conftest import daily, dgfc, mixed_frame
 
 from sktime_dgfc import DGFCForecaster, PathDistribution, plotting
 from sktime_dgfc.datasets import load_crime
@@ -16,9 +16,11 @@ def stars(ax):
     }
 
 
-def test_plots_draw_the_numbers_and_keep_odd_names_plain(make, y):
-    y = y.set_axis(["$ per \\unit $", "a very long name " * 9, 7], axis=1).assign(
-        noise=np.random.default_rng(1).normal(size=60)
+def test_plots_draw_the_numbers_and_keep_odd_names_plain(make):
+    y = (
+        mixed_frame(120)
+        .set_axis(["$ per \\unit $", "a very long name " * 9, 7], axis=1)
+        .assign(noise=np.random.default_rng(1).normal(size=120))
     )
     forecaster = make().fit(y)
     forecast, own = forecaster.predict_proba([1, 2, 3]), plt.subplots(1, 4)[1]
@@ -30,9 +32,7 @@ def test_plots_draw_the_numbers_and_keep_odd_names_plain(make, y):
         heat.images[0].get_array(), forecaster.posterior_.correlation().mean(axis=(0, 1))
     )
     assert heat.texts[1].get_text().startswith(f"{heat.images[0].get_array()[0, 1]:.2f}")
-    assert stars(heat) and not any(3 in cell for cell in stars(heat))
-    if isinstance(forecaster, DGFCForecaster):  # Auto is less sure of stationary correlations
-        assert (1, 2) in stars(heat)
+    assert (1, 2) in stars(heat) and not any(3 in cell for cell in stars(heat))
     traces = plotting.plot_traces(forecaster)
     assert len(traces[0].lines) == 2
     for ax in (fans[0], heat, traces[0], plotting.plot_margins(forecaster)[0]):
