@@ -32,7 +32,8 @@ from sktime_dgfc.forecasting.posterior import Posterior
 from sktime_dgfc.model.options import Sampling
 from sktime_dgfc.model.sampling.chains import Watch
 from sktime_dgfc.model.sampling.runs import prepare_run, sample
-from sktime_dgfc.model.survey import Table, Wishes, survey
+from sktime_dgfc.model.survey.look import Wishes, survey
+from sktime_dgfc.model.table import Table
 
 
 def sampler(y, sampling, seed=0):

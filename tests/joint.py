@@ -282,16 +282,16 @@ def chain_at(case, data, state):
     """Return a chain at the state, and the scratch of its sweep."""
     gaps = np.ascontiguousarray(np.argwhere(data.observed == 0))
     keep = Keep(np.zeros(4, np.int64), NOTHING, NOTHING, gaps, 1)
-    job = Job("var" if case.var else "factor", data, case.hyper(), keep, [state], [], 0, 1, 1)
+    job = Job(case.var, data, case.hyper(), keep, [state], [], 0, 1, 1)
     draws, ends, kept = empty_output(job)
     chain = new_chain(data, job.hyper, state, Output(keep, draws, ends, kept[0]), 1)
-    return chain, allocate(sweeps_for(job.dynamics, data)[1], sizes_for(state))
+    return chain, allocate(sweeps_for(job.var, data)[1], sizes_for(state))
 
 
 def run_sweeps(rng, case, data, state, count):
     """Run warm-up sweeps, then as many later ones, keeping the last; return the chain."""
     chain, work = chain_at(case, data, state)
-    sweeps = sweeps_for("var" if case.var else "factor", data)[0]
+    sweeps = sweeps_for(case.var, data)[0]
     sweeps(rng, chain._replace(thin=count), work, -count, count)
     return chain
 

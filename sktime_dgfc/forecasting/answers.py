@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.tuples import Floats, Ints
+from ..model.calendar.rows import Rows
 from ..model.limits import check_forecast_size, steps_at_once
 from ..model.pool import pooled_effects, pooled_gaps, pooled_pieces, pooled_scenario
 from ..model.prediction.checks import absurd_series, pressed_series
 from ..model.prediction.components import component_names
 from ..model.prediction.gaps import with_exog
-from ..model.regressors.clock import Rows
 from .cautions import Found, horizon_findings, name_of, worded
 from .fitted import Fitted, naming, one_blas_thread
 from .hierarchy import TOTAL, node_cells

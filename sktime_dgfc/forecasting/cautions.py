@@ -8,9 +8,8 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 from ..kernels.tuples import Floats
-from ..model.auto.activity import never_open, week_slots
-from ..model.regressors.exog import out_of_range
-from ..model.regressors.pilot import carried
+from ..model.calendar.opening import never_open, week_slots
+from ..model.pilot import carried
 from .fitted import Fitted
 from .horizon import Reach
 from .inputs.frames import Key, listed
@@ -105,8 +104,8 @@ def horizon_findings(
         if far and _moves_slowly(history.values, season.period):
             yield "left out", season.name
     if sources:
-        recipe = instance.pool.lead().encoding.design.blocks[-1].recipe
-        for j in np.flatnonzero(out_of_range(rows.exog[:, future], **recipe).any(axis=0)):
+        exog = instance.pool.lead().encoding.design.exog()
+        for j in np.flatnonzero(exog.out_of_range(rows.exog[:, future]).any(axis=0)):
             yield "far", sources[j]
     seen = ~np.isnan(history.values)
     if period and (rows.on_wall_clock() or period > 1):

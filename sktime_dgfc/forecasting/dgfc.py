@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..model.options import Spec
+from ..model.options import Difference, MarginKind, Spec
 from ..model.prior import Prior
 from .base import BaseDGFCForecaster
 from .inputs.arguments import check_choice, check_count, check_periods, per_column
@@ -157,15 +157,17 @@ class DGFCForecaster(BaseDGFCForecaster):
             )
         if not isinstance(self.prior, Prior | None):
             raise TypeError(f"prior must be None or a sktime_dgfc.Prior; got {self.prior!r}.")
+        margins = per_column("margin", self.margin, ("step", "spline", "power"), columns)
+        differences = per_column("difference", self.difference, (False, True, "log"), columns)
         spec = Spec(
             n_factors=k,
             prior=self.prior or Prior(),
             seasons=(),
-            margins=per_column("margin", self.margin, ("step", "spline", "power"), columns),
-            differences=per_column("difference", self.difference, (False, True, "log"), columns),
+            margins=tuple(map(MarginKind, margins)),
+            differences=tuple(map(Difference, differences)),
             nonnegative=common.nonnegative,
             bounds=common.bounds,
-            dynamics=dynamics,
+            var=dynamics == "var",
             own=bool(own),
             cycle=own == "cycle",
             volatile=volatility != "constant",
@@ -174,7 +176,7 @@ class DGFCForecaster(BaseDGFCForecaster):
             sharing=check_choice("share_effects", self.share_effects, (False, True)),
         )
         periods = check_periods(self.sp)
-        if spec.evolving and not (periods and "power" in spec.margins):
+        if spec.evolving and not (periods and "power" in margins):
             raise ValueError(
                 'evolving_season needs a season and a fixed curve: set sp, and margin="power".'
             )

@@ -8,7 +8,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from ..kernels.tuples import Ints
-from ..model.regressors.clock import Rows
+from ..model.calendar.rows import Rows
 from .fitted import Fitted
 from .inputs.frames import Key
 from .inputs.history import Part

@@ -1,19 +1,23 @@
 """One history, and the models fitted to it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from ..model.auto.activity import lifetimes, never_open, week_slots
+from ..model.auto.activity import lifetimes
 from ..model.auto.fitting import filter_pool, fit_pool, refresh_pool
-from ..model.options import Bounds, Sampling, Spec
+from ..model.calendar.opening import never_open, week_slots
+from ..model.calendar.rows import Rows
+from ..model.calendar.seasons import Season, natural_seasons, row_seasons
+from ..model.options import Bounds, MarginKind, Sampling, Spec
 from ..model.pool import Pool
-from ..model.regressors.clock import Rows, Season, natural_seasons, row_seasons
 from ..model.sampling.chains import Watch
 from ..model.sampling.convergence import convergence_problem
 from ..model.sampling.runs import prepare_run, sample
-from ..model.survey import Table, Wishes, survey
+from ..model.survey.look import Wishes, survey
+from ..model.table import Table
 from .inputs.calendars import clock_rows, holiday_days
 from .inputs.history import FEWEST_ROWS, History
 
@@ -110,9 +114,7 @@ def _single(
     n = table.values.shape[1]
     members = n // len(spec.margins)
     spec = spec._replace(
-        n_factors=n
-        if spec.dynamics == "var"
-        else spec.n_factors or min(-(-7 * n // 10), _MOST_FACTORS),
+        n_factors=n if spec.var else spec.n_factors or min(math.ceil(7 * n / 10), _MOST_FACTORS),
         seasons=wishes.seasons,
         margins=spec.margins * members,
         differences=spec.differences * members,
@@ -120,7 +122,7 @@ def _single(
         bounds=wishes.bounds,
         sharing=spec.sharing or members > 1,
     )
-    found = survey(table, wishes, auto=False, trend="power" in spec.margins)
+    found = survey(table, wishes, auto=False, trend=MarginKind.POWER in spec.margins)
     run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
     (fit,) = sample([run], watch)
     return Pool({"dgfc": fit}, {"dgfc": 1.0}, {"dgfc": ()}, convergence_problem(fit, spec.own))

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..kernels.tuples import Floats
+from ..model.options import Difference, MarginKind
 from ..model.prediction import identified
 from ..model.result import Fit
 from ..model.sampling.convergence import LIMIT, worst_r_hat
@@ -17,7 +18,11 @@ from . import saving
 from .inputs.arguments import check_count
 from .inputs.frames import listed
 
-_DIFFERENCES = {True: "changes", "rise": "rises", "log": "log changes"}
+_DIFFERENCES = {
+    Difference.PLAIN: "changes",
+    Difference.RISE: "rises",
+    Difference.LOG: "log changes",
+}
 
 
 class Posterior:
@@ -71,11 +76,12 @@ class Posterior:
                 c for c, d in zip(self.columns, spec.differences, strict=True) if d == kind
             ]:
                 yield f"Describes the {words}, not the levels, of {listed(names)}."
-        terms = (
-            ["the season"] * bool(spec.seasons)
-            + ["X"] * bool(self._fit.rows.exog.size)
-            + ["any trend"] * (spec.own and "power" in spec.margins)
-        )
+        present = {
+            "the season": spec.seasons,
+            "X": self._fit.rows.exog.size,
+            "any trend": spec.own and MarginKind.POWER in spec.margins,
+        }
+        terms = [term for term, there in present.items() if there]
         net = f", net of {' and '.join(terms)}" if terms else ""
         yield f"Correlations are on the latent scale{net}."
         if terms:
@@ -140,7 +146,7 @@ class Posterior:
         transition, innovation : arrays of shape (chain, draw, n, n)
             The paper's G-tilde and Sigma-tilde, for latents of unit variance.
         """
-        if self._fit.spec.dynamics != "var":
+        if not self._fit.spec.var:
             raise ValueError(
                 'The factors\' VAR is not identified. Use correlation, or fit with dynamics="var".'
             )
@@ -168,7 +174,7 @@ class Posterior:
                     [f"correlation_lag{lag}[{names[i]}, {names[j]}]" for j in others],
                     identified.by_chain(self._fit, draws),
                 )
-        if self._fit.spec.dynamics == "var":
+        if self._fit.spec.var:
             for label, draws in zip(
                 ("transition", "innovation"), self.var_parameters(), strict=True
             ):
@@ -216,7 +222,7 @@ class Posterior:
             "correlation_lag0": self.correlation(0),
             "correlation_lag1": self.correlation(1),
         }
-        if self._fit.spec.dynamics == "var":
+        if self._fit.spec.var:
             matrices["transition"], matrices["innovation"] = self.var_parameters()
         margins = np.stack([self._margin_draws(i) for i in range(len(self.columns))], axis=2)
         names = list(self.columns) if self.columns.nlevels == 1 else list(map(str, self.columns))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.limits import LIMITS
+from ..model.options import Difference
 from ..model.prediction.identified import correlation
 from ..model.sampling.convergence import worst_r_hat
 from .fitted import Fitted
@@ -70,7 +71,12 @@ def choices(instance: Instance, series: pd.Index) -> pd.DataFrame:
         for launch, end in instance.activity.lifetimes.tolist()
     ]
     rows = [
-        (margin, difference == "rise" or difference, reason + note, fit.spec.n_factors)
+        (
+            margin.value,
+            difference is Difference.RISE or difference.value,
+            reason + note,
+            fit.spec.n_factors,
+        )
         for name, fit in pool.fits.items()
         for margin, difference, reason, note in zip(
             fit.spec.margins, fit.spec.differences, pool.reasons[name], notes, strict=True

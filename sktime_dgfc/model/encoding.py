@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
+from .calendar.rhythms import Rhythms, learn_rhythms
+from .calendar.rows import Rows
 from .margins.power import PowerMargin, power_margins
 from .margins.ranks import RankMargin, rank_margin
 from .margins.scales import Scale, check_loggable, find_scale, find_support
-from .options import Spec
-from .regressors.clock import Rows
-from .regressors.cycles import Echo, Rhythms, learn_rhythms
-from .regressors.design import Design, Regressors, regressors
-from .regressors.pilot import Ridge
-from .survey import Survey, Table
+from .options import MarginKind, Spec
+from .pilot import Ridge, affordable
+from .survey.look import Survey
+from .table import Table
+from .terms.design import CHANGES, Design, Regressors, regressors
+from .terms.echo import Echo
 
 Margin = RankMargin | PowerMargin
 
@@ -41,7 +43,7 @@ class Encoding(NamedTuple):
 
     def n_coef(self) -> int:
         """Count each series' coefficients; those of the echoes come last."""
-        return len(self.design.each("sd")) + (len(self.echo.rate) if self.echo else 0)
+        return len(self.design.describe()) + (len(self.echo.rate) if self.echo else 0)
 
     def echoes(
         self, working: Floats, rows: Rows, columns: Regressors, origins: Ints = _NO_ROWS
@@ -68,31 +70,37 @@ class Encoding(NamedTuple):
         return self._replace(scales=tuple(scales), margins=tuple(margins))
 
 
+def _curves_of_changes(
+    working: Floats, scales: list[Scale], design: Design, rows: Rows
+) -> list[PowerMargin]:
+    """Return the curves of some differenced series."""
+    columns = regressors(design, rows).common[CHANGES]
+    sd = design.scales()[: len(columns)] * affordable(len(columns), working.shape[1])
+    supports = [scale.working_support() for scale in scales]
+    return power_margins(working, supports, True, Ridge(columns, sd, ~np.isnan(working)))[0]
+
+
 def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
     """Learn each series' scale and margin. The echoes follow when the sampler's data are made."""
     values, design = table.values, survey.design
+    smooth = [kind is not MarginKind.STEP for kind in spec.margins]
     scales = tuple(
-        find_scale(y, support, spec.differences[i], spec.margins[i] != "step", spec.held, i)
+        find_scale(y, support, spec.differences[i], smooth[i], spec.held, i)
         for i, (y, support) in enumerate(zip(values.T, survey.supports, strict=True))
     )
     working = Encoding(scales, (), design).working(values)
     varies = np.nanmin(working, axis=1) < np.nanmax(working, axis=1)
-    fixed = varies & np.equal(spec.margins, "power")
-    curves = list(survey.curves)
-    if len(changes := np.flatnonzero(fixed & [bool(d) for d in spec.differences])):
-        columns = regressors(design, table.rows).common[1]
-        sd = np.array(design.each("sd")[: len(columns)])
-        sd *= min(1.0, (len(values) / (2 * len(sd) + 8)) ** 4)
-        pilot = Ridge(columns, sd, ~np.isnan(working[changes]))
-        supports = [scales[i].working_support() for i in changes]
-        found, _ = power_margins(working[changes], supports, True, pilot)
-        for i, curve in zip(changes, found, strict=True):
-            curves[i] = curve
+    fixed = varies & [kind is MarginKind.POWER for kind in spec.margins]
+    margins: list[Margin] = list(survey.curves)
+    if changes := [i for i, scale in enumerate(scales) if fixed[i] and scale.difference]:
+        own = [scales[i] for i in changes]
+        curves = _curves_of_changes(working[changes], own, design, table.rows)
+        for i, curve in zip(changes, curves, strict=True):
+            margins[i] = curve
     most_knots, start = int(np.clip(_ALL_KNOTS // len(scales), *_KNOT_RANGE)), 0
-    margins: list[Margin] = list(curves)
-    for i in np.flatnonzero(~fixed):
-        smooth, support = spec.margins[i] != "step", scales[i].working_support()
-        margins[i] = ranked = rank_margin(working[i], smooth, support, start, most_knots)
+    for i in np.flatnonzero(~fixed).tolist():
+        support = scales[i].working_support()
+        margins[i] = ranked = rank_margin(working[i], smooth[i], support, start, most_knots)
         start += len(ranked.ranks)
     rhythms = learn_rhythms(spec.seasons, table.rows) if spec.adaptive else ()
     return Encoding(scales, tuple(margins), design, rhythms)

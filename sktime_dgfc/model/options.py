@@ -1,11 +1,40 @@
 """What to fit, and how long to sample."""
 
+from enum import Enum
 from typing import NamedTuple
 
+from .calendar.seasons import Season
 from .prior import Prior
-from .regressors.clock import Season
 
 Bounds = tuple[float, float]
+
+
+class MarginKind(Enum):
+    """How a series' values follow from its latents. The values are the public arguments."""
+
+    STEP = "step"
+    SPLINE = "spline"
+    POWER = "power"
+
+
+class Difference(Enum):
+    """What is modelled in a series' place. All but NONE count as true."""
+
+    NONE = False
+    PLAIN = True
+    LOG = "log"
+    RISE = "rise"  # of a running total, which cannot fall
+
+    def __bool__(self) -> bool:
+        return self is not Difference.NONE
+
+
+class TrendPrior(Enum):
+    """How far a past drift is carried on; under the power margin, with own states."""
+
+    NONE = "none"
+    SHRUNK = "shrunk"
+    FREE = "free"
 
 
 class Spec(NamedTuple):
@@ -14,11 +43,11 @@ class Spec(NamedTuple):
     n_factors: int
     prior: Prior
     seasons: tuple[Season, ...]
-    margins: tuple[str, ...]  # "step", "spline" or "power"
-    differences: tuple[bool | str, ...]  # False, True, "log" or "rise"
+    margins: tuple[MarginKind, ...]
+    differences: tuple[Difference, ...]
     nonnegative: tuple[bool, ...]  # keep the series at or above zero if it has always been
     bounds: tuple[Bounds, ...]
-    dynamics: str = "factor"  # or "var"
+    var: bool = False  # the latents themselves follow the VAR
     own: bool = False
     cycle: bool = False  # own states have a fast part
     volatile: bool = False
@@ -26,7 +55,7 @@ class Spec(NamedTuple):
     evolving: bool = False  # seasons echo
     sharing: bool = False
     held: bool = False  # growth stops compounding far beyond the data
-    trend: str = "shrunk"  # or "free" or "none"; under the power margin, with own states
+    trend: TrendPrior = TrendPrior.SHRUNK
 
 
 class Sampling(NamedTuple):

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
+from .calendar.rows import Rows
 from .limits import steps_at_once
 from .prediction.advance import fitted_pieces
-from .prediction.components import Name, component_effects
+from .prediction.components import component_effects
 from .prediction.gaps import missing_draws
 from .prediction.paths import Piece, future_pieces, spread_over_draws
 from .prediction.scenario import scenario_paths
-from .regressors.clock import Rows
 from .result import Fit
+from .terms.term import Component
 
 _COMPONENT_PATHS = 300
 
@@ -100,10 +101,10 @@ def pooled_gaps(pool: Pool, wanted: Ints, n_paths: int) -> Floats:
     return paths
 
 
-def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Name, Floats]:
+def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Component, Floats]:
     """Return each term's effect (wanted row, series), averaged over the models."""
     n = pool.lead().values.shape[1]
-    effects: dict[Name, Floats] = {}
+    effects: dict[Component, Floats] = {}
     for fit, places in pool.shares(_COMPONENT_PATHS):
         size, summed = steps_at_once(4 * _COMPONENT_PATHS, n), np.zeros((2, len(places), n))
         for piece in _pieces(fit, rows, wanted, len(places), size, parts=True):

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..kernels.tuples import Draws, Ends, Floats, Hyper, Ints, Rng, Singles, Spread, State
+from .calendar.rows import Rows
 from .encoding import Encoding
 from .options import Spec
 from .prior import resolve
-from .regressors.clock import Rows
 
 _STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights")
 ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.tuples import Floats, Ints
-from ...model.regressors.clock import DAY, Rows
+from ...model.calendar.rows import DAY, Rows
 from .timeline import extended
 
 _YEARS_AHEAD = 30  # of holidays, which a fit keeps

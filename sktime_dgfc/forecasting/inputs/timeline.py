@@ -14,8 +14,8 @@ from pandas.tseries.frequencies import to_offset
 from sktime.forecasting.base import ForecastingHorizon
 
 from ...kernels.tuples import Ints
+from ...model.calendar.rows import DAY, YEAR
 from ...model.limits import check_size
-from ...model.regressors.clock import DAY, YEAR
 
 _REGULAR = 0.5  # more than this share of the rows must follow the one before directly
 _NEARLY_ALL = 0.85

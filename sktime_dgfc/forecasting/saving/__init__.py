@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from . import format_1
+from . import format_1, format_2
 from .plain import decode, encode
 from .records import FORMAT
 
@@ -35,6 +35,8 @@ def _from_plain(saved: dict[str, Any]) -> dict[str, Any]:
             f"This was saved in format {saved['format']}, "
             f"newer than the format {FORMAT} that this release reads. Upgrade sktime-dgfc."
         )
+    if saved["format"] == 2:
+        saved = format_2.migrate(saved)
     return {name: decode(part) for name, part in saved.items()}
 
 

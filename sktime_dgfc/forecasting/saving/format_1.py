@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.regressors.clock import DAY
+from ...model.calendar.rows import DAY
 from ..inputs.calendars import clock_rows
 from .plain import decode, encode, record
 

@@ -7,24 +7,33 @@ change, a test fails until they are changed here, with a new format and a migrat
 from typing import Any
 
 from ...kernels.tuples import Draws, Ends, Spread, State
+from ...model.calendar.dates import Date, Rule, Way
+from ...model.calendar.rows import Rows
+from ...model.calendar.seasons import Clock, Season
 from ...model.encoding import Encoding
 from ...model.margins.power import PowerMargin
 from ...model.margins.ranks import RankMargin
 from ...model.margins.scales import Scale, Support
-from ...model.options import Spec
+from ...model.options import Difference, MarginKind, Spec, TrendPrior
 from ...model.pool import Pool
 from ...model.prior import Prior
-from ...model.regressors.clock import Rows, Season
-from ...model.regressors.cycles import Echo
-from ...model.regressors.design import Block, Design
 from ...model.result import Fit
+from ...model.terms.dates import SharpDates
+from ...model.terms.design import Design
+from ...model.terms.easter import Easter
+from ...model.terms.echo import Echo
+from ...model.terms.exog import Exog
+from ...model.terms.holidays import ListedDays
+from ...model.terms.months import MonthMix
+from ...model.terms.trend import Trend
+from ...model.terms.waves import Waves
 from ..fitted import Fitted
 from ..hierarchy import Nodes
 from ..inputs.history import History
 from ..inputs.labels import Coding
 from ..instance import Activity, Instance
 
-FORMAT = 2
+FORMAT = 3
 
 RECORDS: dict[str, tuple[Any, str]] = {
     "fitted": (Fitted, "columns key_names coding instances nodes"),
@@ -42,7 +51,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "season": (Season, "kind period name open_times open_days"),
     "spec": (
         Spec,
-        """n_factors prior seasons margins differences nonnegative bounds dynamics own cycle
+        """n_factors prior seasons margins differences nonnegative bounds var own cycle
         volatile adaptive evolving sharing held trend""",
     ),
     "prior": (
@@ -57,8 +66,16 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "support": (Support, "whole floor ceiling"),
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),
     "power_margin": (PowerMargin, "support power shift unit smallest centre scale largest"),
-    "design": (Design, "length blocks"),
-    "block": (Block, "kind recipe sd group component"),
+    "design": (Design, "length terms"),
+    "trend": (Trend, "length"),
+    "waves": (Waves, "season harmonics phases sd group component length drift weekdays days"),
+    "month_mix": (MonthMix, "leap"),
+    "easter": (Easter, ""),
+    "sharp_dates": (SharpDates, "dates"),
+    "date": (Date, "way key"),
+    "way": (Way, "rule shift span"),
+    "listed_days": (ListedDays, "days sd group"),
+    "exog": (Exog, "centre inverse_scale limits gapped curved knots mixing"),
     "echo": (Echo, "seasons level_rate rate limit fixed"),
     "draws": (
         Draws,
@@ -73,5 +90,13 @@ RECORDS: dict[str, tuple[Any, str]] = {
         coef_local coef_global shared shared_scale reach own own_params own_centre log_vol vol_sd
         rhythm tails jumps bursts tail_df""",
     ),
+}
+# An enum is saved by its value.
+RECORDS |= {
+    "clock": (Clock, "value"),
+    "rule": (Rule, "value"),
+    "margin_kind": (MarginKind, "value"),
+    "difference": (Difference, "value"),
+    "trend_prior": (TrendPrior, "value"),
 }
 NAMES = {kind: name for name, (kind, _) in RECORDS.items()}

@@ -1,44 +1,15 @@
-"""When series are not running at all: closed phases, and zeros before a launch or after an end."""
+"""When series are not running at all: zeros before a launch or after an end."""
 
 import numpy as np
 
 from ...kernels.tuples import Floats, Ints
-from ..regressors.clock import DAY, Rows
+from ..calendar.rows import DAY, Rows
 
 _CHANCE = 1e-4  # of a run of zeros, below which it is no accident
 _FEWEST_VALUES = 5
 _SURE = 10  # fewer values mark a launch only if all are this far from zero, and at least two
 _SHORTEST_END = 3  # rows
 _SHORTEST_END_SECONDS = 14 * DAY
-
-
-def week_slots(rows: Rows, period: int) -> Ints:
-    """Return each row's place in the week, or in a cycle of period rows; zero if there is none."""
-    if rows.on_wall_clock():
-        return rows.weekdays() * (DAY // rows.step) + rows.times_of_day()
-    return rows.number % period
-
-
-def never_open(seen: np.ndarray, rows: Rows, period: int) -> Ints:
-    """Return the ``week_slots`` that have had no value too often for chance. seen marks rows.
-
-    Slots to come count too, if their time of day has never been open.
-    """
-    span = np.flatnonzero(seen)
-    inside = slice(span[0], span[-1] + 1)
-    if seen[inside].all():
-        return np.zeros(0, np.int64)
-    slots, seen = week_slots(rows, period)[inside], seen[inside]
-    cycles = [7 * DAY // rows.step, DAY // rows.step] if rows.on_wall_clock() else [period]
-    closed = np.zeros(cycles[0], bool)
-    for cycle in reversed(cycles):
-        counted = ~closed[slots]
-        visits = np.bincount(slots[counted] % cycle, minlength=cycle)
-        empty = np.bincount(slots[counted] % cycle, seen[counted], cycle) == 0
-        missing = (visits[~empty].sum() - seen.sum() + 1) / (visits[~empty].sum() + 2)
-        found = empty & (visits >= 2) & (missing**visits * (visits > 0).sum() < 0.1)
-        closed |= np.resize(found, len(closed))
-    return np.flatnonzero(closed)
 
 
 def _no_accident(run: int, zeros: np.ndarray) -> bool:

@@ -7,7 +7,8 @@ from ..prediction.checks import outgrown
 from ..sampling.chains import Watch
 from ..sampling.convergence import convergence_problem
 from ..sampling.runs import can_resume, lag, prepare_run, refresh, sample
-from ..survey import Table, Wishes, survey
+from ..survey.look import Wishes, survey
+from ..table import Table
 from .choose import choose
 from .weights import learn_weights
 
@@ -53,7 +54,9 @@ def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch:
 def filter_pool(old: Pool, table: Table) -> Pool:
     """Move every model's states on. One that its series have outgrown gives up its weight."""
     pool = old.changed(lambda fits: [advance(fit, table) for fit in fits])
-    kept = {name: weight * (not outgrown(pool.fits[name])) for name, weight in pool.weights.items()}
+    kept = {
+        name: 0.0 if outgrown(pool.fits[name]) else weight for name, weight in pool.weights.items()
+    }
     if not (total := sum(kept.values())) or kept == pool.weights:
         return pool
     return pool._replace(weights={name: weight / total for name, weight in kept.items()})

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
+from ..calendar.rows import DAY, Rows
+from ..calendar.seasons import Season
 from ..margins.power import PowerMargin
 from ..margins.scales import Support, is_small_count
-from ..regressors.clock import DAY, Rows, Season
-from ..regressors.pilot import autocorrelation, carried, mean, moving_average
-from ..survey import Survey, Table, Wishes
+from ..options import Difference
+from ..pilot import TINY, autocorrelation, carried, mean, moving_average
+from ..survey.look import Survey, Wishes
+from ..table import Table
 from .weights import usual_horizon
 
 _STEADY = 0.25  # the least move between quarters, over the average
@@ -21,6 +24,13 @@ _FEW_COUNTS = 60  # rows, of series with few distinct values
 _PERSISTENT = 0.3  # autocorrelation of the series' average
 _TINY = 100  # cells
 _SHORT_ROWS = 36
+_CONSECUTIVE = 0.7  # of the values must follow another, for a series to be differenced
+_NEAR_LOG = 0.25  # a Box-Cox power
+_ATOM = 0.15  # of the values, all equal
+_TOTAL_STEPS = 20  # that tell a running total from a run of luck
+_CORRECTIONS, _CORRECTED = 0.02, 0.1  # of a running total's steps, and of its rise
+_SIGN_OF_PERSISTENCE = 0.15  # autocorrelation, beyond one standard error
+_LONG_HORIZON = 12  # rows
 _MEMORY = 10  # rows that count as recent
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
@@ -30,7 +40,7 @@ class Traits(NamedTuple):
 
     coarse: bool  # few distinct values, or a large atom
     short: bool  # far shorter than the table, so that its range is no guide
-    difference: bool | str = False  # the kind that would suit it, if any can be taken
+    difference: Difference = Difference.NONE  # the kind that would suit it, if any can be taken
     returns: bool = False  # its swings fade well within the usual horizon
     persistence: float = 0.0  # lag-1 autocorrelation
     rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
@@ -41,6 +51,7 @@ class Look(NamedTuple):
     """What it says of the table."""
 
     series: list[Traits]
+    length: int
     coarse: bool  # most series are
     tiny: bool  # all are, and too few cells to measure anything else
     rich: bool = False  # it can support every term
@@ -50,45 +61,48 @@ class Look(NamedTuple):
 
 def _naive_ratio(z: Floats) -> Floats:
     """Compare the last value with a moving average, over all rows or lately if that is better."""
-    t = np.arange(z.shape[1]) - (z.shape[1] - 1) / 2 + 0 * z
+    t = np.where(np.isnan(z), np.nan, np.arange(z.shape[1]) - (z.shape[1] - 1) / 2)
     t -= mean(t)
-    z = z - mean(z) - t * mean(t * z) / np.maximum(mean(t * t), 1e-12)
+    z = z - mean(z) - t * mean(t * z) / np.maximum(mean(t * t), TINY)
     full = carried(z)
-    errors = np.nan_to_num(np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])) + 1e-12
+    errors = np.nan_to_num(np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])) + TINY
     recent = np.exp(-np.arange(z.shape[1] - 1)[::-1] / _MEMORY)
     return np.minimum(np.divide(*errors.sum(axis=2)), np.divide(*(errors @ recent)))
 
 
 def _common_persistence(z: Floats) -> float:
     """Return the lag-1 autocorrelation of the series' average."""
-    common = mean((z / np.sqrt(np.maximum(mean(z**2), 1e-12))).T)[:, 0]
+    common = mean((z / np.sqrt(np.maximum(mean(z**2), TINY))).T)[:, 0]
     return float(autocorrelation(common)[0])
 
 
 def _is_running_total(steps: Floats) -> bool:
     """Say whether a series only rises or stays, but for a few small corrections."""
     falls = steps[steps < 0]
-    return len(steps) >= 20 and len(falls) < 0.02 * len(steps) and -falls.sum() < 0.1 * steps.sum()
+    few_and_small = (
+        len(falls) < _CORRECTIONS * len(steps) and -falls.sum() < _CORRECTED * steps.sum()
+    )
+    return len(steps) >= _TOTAL_STEPS and few_and_small
 
 
-def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> bool | str:
+def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> Difference:
     """Return the difference that would suit a series, given a typical step of its latent."""
     seen, steps = y[~np.isnan(y)], np.diff(y)
     steps = steps[~np.isnan(steps)]
-    if len(steps) < 0.7 * (len(seen) - 1):
-        return False
+    if len(steps) < _CONSECUTIVE * (len(seen) - 1):
+        return Difference.NONE
     if _is_running_total(steps):
-        return "rise"
-    if curve.power > 0.25 or seen.min() <= 0:
-        return True
+        return Difference.RISE
+    if curve.power > _NEAR_LOG or seen.min() <= 0:
+        return Difference.PLAIN
     log_step = step * curve.scale / (seen.mean() / curve.unit) ** curve.power
-    return "log" if log_step < _LARGEST_LOG_STEP else True
+    return Difference.LOG if log_step < _LARGEST_LOG_STEP else Difference.PLAIN
 
 
 def _first_traits(y: Floats, support: Support) -> Traits:
     seen = y[~np.isnan(y)]
     counts = np.unique(seen, return_counts=True)[1]
-    atom = counts.max(initial=0) > max(0.15 * len(seen), 2)
+    atom = counts.max(initial=0) > max(_ATOM * len(seen), 2)
     coarse = len(counts) < 2 or len(seen) < _FEWEST or atom or is_small_count(seen, support)
     return Traits(bool(coarse), len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
 
@@ -98,18 +112,21 @@ def _with_dynamics(
 ) -> list[Traits]:
     """Fill in the rest of the traits, from the residuals z."""
     lag = max(1, min(usual_horizon(table.rows, wishes.seasons), z.shape[1] // 8))
-    variance, changes = np.maximum(mean(z**2), 1e-12), np.diff(z) - mean(np.diff(z))
-    step = np.maximum(mean(changes**2), 1e-12)
+    variance, changes = np.maximum(mean(z**2), TINY), np.diff(z) - mean(np.diff(z))
+    step = np.maximum(mean(changes**2), TINY)
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
-    rebound = mean(changes[:, 1:] * changes[:, :-1]) / step
-    measures = np.hstack([autocorrelation(z), rebound, _naive_ratio(z)[:, None]]).tolist()
+    rebounds = mean(changes[:, 1:] * changes[:, :-1]) / step
+    measures = np.hstack([autocorrelation(z), rebounds, _naive_ratio(z)[:, None]]).tolist()
     traits = list(traits)
     for i, y in enumerate(table.values.T):
         if np.isfinite(y).sum() < _FEWEST or np.nanmin(y) == np.nanmax(y):
             continue
         kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
-        returns = bool(memory[i, 0] < 0.5 and (lag > 12 or len(y) < _FEW_ROWS))
-        traits[i] = Traits(*traits[i][:2], kind, returns, *measures[i])
+        returns = bool(memory[i, 0] < 0.5 and (lag > _LONG_HORIZON or len(y) < _FEW_ROWS))
+        persistence, rebound, naive = measures[i]
+        traits[i] = traits[i]._replace(
+            difference=kind, returns=returns, persistence=persistence, rebound=rebound, naive=naive
+        )
     return traits
 
 
@@ -131,14 +148,17 @@ def look_at(table: Table, wishes: Wishes, survey: Survey) -> Look:
     traits = list(map(_first_traits, table.values.T, survey.supports))
     length, share = len(table.values), np.mean([one.coarse for one in traits])
     if share == 1 and table.values.size <= _TINY:
-        return Look(traits, coarse=True, tiny=True)
+        return Look(traits, length, coarse=True, tiny=True)
     z, coarse = survey.residuals(), bool(share > 0.5)
     traits = _with_dynamics(traits, z, table, wishes, survey)
     # In a short table with no sign of persistence, more terms would fit the noise.
     few = length < (_FEW_COUNTS if coarse else _FEW_ROWS)
-    persistent = bool(np.mean([one.persistence for one in traits]) >= 0.15 + length**-0.5)
+    persistent = bool(
+        np.mean([one.persistence for one in traits]) >= _SIGN_OF_PERSISTENCE + length**-0.5
+    )
     return Look(
         traits,
+        length,
         coarse,
         tiny=False,
         rich=persistent or not few,

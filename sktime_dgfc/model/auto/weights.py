@@ -12,10 +12,11 @@ import numpy as np
 
 from ...kernels.prediction import filter as kernel
 from ...kernels.tuples import Ends, Floats, Ints
+from ..calendar.rows import DAY, Rows
+from ..calendar.seasons import Season
 from ..margins.scales import typical_change
 from ..prediction.advance import filter_from_nothing
 from ..prediction.paths import Simulation, spread_over_draws
-from ..regressors.clock import DAY, Rows, Season
 from ..result import Fit, generator
 
 _DRAWS = 16
@@ -27,15 +28,19 @@ _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series mo
 _TOLERANCE = 0.13
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _FEWEST_ROWS = 12
+_HORIZON_RANGE = (6, 168)  # rows
+_HISTORY_A_HORIZON = 5
+_RECENT_HORIZONS = 12  # within which the origins lie
+_GOLDEN = 0.618  # spreads the origins, so that they do not lock onto a season
 _HORIZONS = ((1, 7), (7, 28), (28, 91))  # for rows shorter than so many days, so many days
 
 
 def usual_horizon(rows: Rows, seasons: tuple[Season, ...]) -> int:
     """Return how far ahead people forecast such rows."""
     if not (rows.step and seasons):
-        return 6
+        return _HORIZON_RANGE[0]
     days = next((days for step, days in _HORIZONS if rows.step < step * DAY), 365)
-    return int(np.clip(round(days * DAY / rows.step), 6, 168))
+    return int(np.clip(round(days * DAY / rows.step), *_HORIZON_RANGE))
 
 
 def _forecasts(fit: Fit, origins: Ints, horizon: int) -> Floats:
@@ -60,9 +65,9 @@ def learn_weights(fits: list[Fit]) -> Floats:
     length, equal = len(values), np.full(count, 1 / count)
     if count == 1 or length < _FEWEST_ROWS:
         return equal
-    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), length // 5)
-    first = max(length // 3, length - 12 * horizon - 40)
-    spacing = ((np.arange(_ORIGINS) + 0.618 * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
+    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), length // _HISTORY_A_HORIZON)
+    first = max(length // 3, length - _RECENT_HORIZONS * horizon - _BURN_IN)
+    spacing = ((np.arange(_ORIGINS) + _GOLDEN * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))
     steps = np.unique(np.geomspace(1, horizon, _MOST_STEPS).astype(int)) - 1
     truth, scale = values[origins[:, None] + steps], typical_change(values[first:])

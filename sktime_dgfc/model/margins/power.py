@@ -10,12 +10,18 @@ import numpy as np
 from scipy.special import boxcox, inv_boxcox, softmax
 
 from ...kernels.tuples import Floats, Ints, Singles
-from ..regressors.pilot import Ridge, mean, one_step_errors, typical_size
+from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
 from .scales import Support
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
 _STRAIGHT_BEYOND = 5.0  # times the largest value, and the smallest over this
 _FEW = 12  # values
+_LEANING = np.array([0.5, 0.2, 0.2, 0.2, 0.2])  # votes for each power, before any series has voted
+_CELLS_AT_ONCE = 20_000  # up to which all powers are tried in one array
+_ZERO_SHIFT = 0.1  # of the mean, added to continuous values that can be zero
+_LEAST_SCALE, _LEAST_SCALE_OF_FEW = 1e-3, 0.7  # of the series' spread
+_ROWS_A_COLUMN = 1.5  # below which the pilot's errors are too small to trust
+_SHORT_SHARE = 0.7  # of the table's rows
 _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a point
 
 
@@ -59,7 +65,7 @@ class PowerMargin(NamedTuple):
 
     def cell_bounds(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the interval of latents that gives each value; a missing one has no bounds."""
-        half = 0.5 * self.support.whole
+        half = self.support.half_step()
         low, high = self.to_latents(values - half), self.to_latents(values + half)
         exact = high - low < _EXACT
         low[exact] = high[exact] = self.to_latents(values[exact])
@@ -84,23 +90,51 @@ class PowerMargin(NamedTuple):
         return self.support.floor, self.support.ceiling
 
 
+def _likelihoods(positive: Floats, pilot: Ridge) -> Floats:
+    """Return (power, series, 1): the Laplace log likelihood of a one-step error, per row."""
+    logs, scores = np.log(positive), []
+    batches = 1 if positive.size < _CELLS_AT_ONCE else len(_POWERS)
+    for powers in np.array_split(_POWERS[:, None, None], batches):
+        errors = one_step_errors(pilot.residuals(boxcox(positive, powers)))
+        jacobian = (powers - 1) * mean(np.where(np.isnan(errors), np.nan, logs))
+        scores.append(jacobian - np.log(np.maximum(mean(np.abs(errors)), TINY)))
+    return np.concatenate(scores)
+
+
 def _best_powers(positive: Floats, curved: np.ndarray, pilot: Ridge) -> Floats:
-    """Return the powers with the best Laplace likelihood of one-step errors.
+    """Return the powers that best predict one step ahead.
 
     A series that says little about its power leans toward those that the others prefer.
     """
-    logs, scores = np.log(positive), []
     counts = np.isfinite(positive).sum(axis=1, keepdims=True)
-    for powers in np.array_split(_POWERS[:, None, None], 1 if positive.size < 20_000 else 5):
-        errors = one_step_errors(pilot.residuals(boxcox(positive, powers)))
-        size = np.maximum(mean(np.abs(errors)), 1e-12)
-        scores.append(counts * ((powers - 1) * mean(logs + 0 * errors) - np.log(size)))
-    likelihood = np.concatenate(scores) * (counts >= _FEW)
-    votes = softmax(likelihood, axis=0) * curved * (counts >= _FEW)
-    others = (
-        votes.sum(axis=1, keepdims=True) - votes + np.where(_POWERS == 1, 0.5, 0.2)[:, None, None]
-    )
+    likelihood = np.where(counts >= _FEW, counts * _likelihoods(positive, pilot), 0.0)
+    votes = np.where(curved & (counts >= _FEW), softmax(likelihood, axis=0), 0.0)
+    others = votes.sum(axis=1, keepdims=True) - votes + _LEANING[:, None, None]
     return _POWERS[(likelihood + np.log(others)).argmax(axis=0)]
+
+
+def _shifts(working: Floats, supports: list[Support]) -> Floats:
+    """Return what lifts each series that cannot be negative clear of zero."""
+    shifts = np.zeros((len(working), 1))
+    for shift, y, support in zip(shifts, working, supports, strict=True):
+        if support.floor >= 0 and support.whole:
+            shift[0] = 1.0
+        elif support.floor >= 0 and np.nanmin(y) == 0:
+            shift[0] = _ZERO_SHIFT * np.nanmean(y)
+    return shifts
+
+
+def _scales(z: Floats, pilot: Ridge, spread: Floats) -> Floats:
+    """Return each series' typical one-step error.
+
+    A straight line has next to no errors, and a few rows are fitted too well to tell theirs. The
+    pilot suits its columns to the table's length, and so also overfits a far shorter series.
+    """
+    typical = typical_size(one_step_errors(pilot.residuals(z)))
+    fewest = max(_FEW, min(_ROWS_A_COLUMN * len(pilot.columns), _SHORT_SHARE * z.shape[1]))
+    few = np.isfinite(z).sum(axis=1, keepdims=True) < fewest
+    least = np.where(few, _LEAST_SCALE_OF_FEW, _LEAST_SCALE) * spread
+    return np.maximum(np.maximum(typical, least), 1e-9)
 
 
 def power_margins(
@@ -110,28 +144,19 @@ def power_margins(
 
     The latents are scaled so that a typical one-step error is about one.
     """
-    curved = np.array([[support.floor >= 0] for support in supports])
-    whole = np.array([[support.whole] for support in supports])
-    zeros = np.nanmin(working, axis=1, keepdims=True) == 0
-    shift = curved * np.where(whole, 1.0, 0.1 * zeros * mean(working))
+    shift = _shifts(working, supports)
     unit = np.nanmax(np.abs(working + shift), axis=1, keepdims=True)
     unit[unit == 0] = 1.0
     z = (working + shift) / unit
     smallest = np.nanmin(z, axis=1, keepdims=True)
-    curved &= smallest > 0
+    curved = np.array([[support.floor >= 0] for support in supports]) & (smallest > 0)
     power = np.ones_like(unit)
     if curved.any():
-        positive = np.where(curved, z, 1 + 0 * z)
+        positive = np.where(curved | np.isnan(z), z, 1.0)
         power = np.where(curved, _best_powers(positive, curved, pilot), 1.0)
         z = np.where(power == 1, z, boxcox(positive, power))
-    centre = mean(z) * (not differenced)
-    reach = np.sqrt(mean((z - centre) ** 2))
-    typical = typical_size(one_step_errors(pilot.residuals(z)))
-    # A straight line has next to no errors, and a few rows are fitted too well to tell theirs.
-    # The pilot suits its columns to the table's length, and so also overfits a far shorter series.
-    fewest = max(_FEW, min(1.5 * len(pilot.columns), 0.7 * z.shape[1]))
-    few = np.isfinite(z).sum(axis=1, keepdims=True) < fewest
-    scale = np.maximum(np.maximum(typical, np.where(few, 0.7, 1e-3) * reach), 1e-9)
+    centre = np.zeros_like(unit) if differenced else mean(z)
+    scale = _scales(z, pilot, np.sqrt(mean((z - centre) ** 2)))
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]
     return margins, (z - centre) / scale

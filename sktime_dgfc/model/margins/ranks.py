@@ -83,7 +83,7 @@ class RankMargin(NamedTuple):
         """Return the interval of latents (draw, cell) that gives each value."""
         last = len(self.values) - 1
         if self.smooth:
-            half = 0.5 * self.support.whole
+            half = self.support.half_step()
             low = np.where(
                 values <= self.support.floor, -np.inf, self._spline_rank(values - half, "left")
             )

@@ -1,7 +1,7 @@
 """Between a series' own values and the working values that its margin describes.
 
 Working values are the levels, their differences, or the differences of their logs. A running
-total has the difference "rise": it cannot fall, and a fall in its history is a correction.
+total cannot fall, and a fall in its history is a correction.
 """
 
 import itertools
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..options import Bounds, SeriesError
+from ..options import Bounds, Difference, SeriesError
 
 _LARGEST_LOG = 700.0
 _SMALL_RANGE = 15
@@ -24,6 +24,10 @@ class Support(NamedTuple):
     whole: bool
     floor: float
     ceiling: float
+
+    def half_step(self) -> float:
+        """Return how far from a value those lie that are rounded to it."""
+        return 0.5 if self.whole else 0.0
 
     def snap(self, values: Floats) -> Floats:
         """Return the nearest values that the series can take."""
@@ -75,21 +79,21 @@ class Scale(NamedTuple):
     """How one series is differenced."""
 
     support: Support
-    difference: bool | str
+    difference: Difference
     offset: float  # added before the log: one for counts with zeros
     tamed: bool
     straight: float = np.inf  # the log level beyond which growth no longer compounds
 
     def forward(self, values: Floats) -> Floats:
         """Return the quantity that is differenced."""
-        if self.difference != "log":
+        if self.difference is not Difference.LOG:
             return values
         logs = np.log(values + self.offset)
         return np.minimum(logs, self.straight) + np.expm1(np.maximum(logs - self.straight, 0.0))
 
     def backward(self, levels: Floats) -> Floats:
         """Undo ``forward``, onto the support."""
-        if self.difference == "log":
+        if self.difference is Difference.LOG:
             inside = np.minimum(levels, self.straight)
             levels = np.exp(np.minimum(inside, _LARGEST_LOG)) * (1 + levels - inside) - self.offset
         return self.support.snap(levels)
@@ -103,26 +107,30 @@ class Scale(NamedTuple):
         if not self.difference:
             return self.levels(values)
         changes = np.diff(self.levels(values), prepend=np.nan)
-        return np.where(changes < 0, np.nan, changes) if self.difference == "rise" else changes
+        return (
+            np.where(changes < 0, np.nan, changes)
+            if self.difference is Difference.RISE
+            else changes
+        )
 
     def working_support(self) -> Support:
         """Return the support of the working values."""
         if not self.difference:
             return self.support
-        whole = self.support.whole and self.difference != "log"
-        return Support(whole, 0.0 if self.difference == "rise" else -np.inf, np.inf)
+        whole = self.support.whole and self.difference is not Difference.LOG
+        return Support(whole, 0.0 if self.difference is Difference.RISE else -np.inf, np.inf)
 
     def accumulate(self, start: Floats, steps: Floats) -> Floats:
         """Sum differences (path, step) onto each path's ``forward`` start, held at the floor."""
         levels = start[:, None] + np.cumsum(steps, axis=1)
-        if self.support.floor == 0 and (self.difference != "log" or self.offset):
+        if self.support.floor == 0 and (self.difference is not Difference.LOG or self.offset):
             levels -= np.minimum(np.minimum.accumulate(levels, axis=1), 0.0)
         return levels
 
 
 def check_loggable(values: Floats, scale: Scale, position: int) -> None:
     """Refuse values whose log difference does not exist."""
-    if scale.difference == "log" and (values + scale.offset <= 0).any():
+    if scale.difference is Difference.LOG and (values + scale.offset <= 0).any():
         raise SeriesError(
             position,
             'has values at or below zero, so difference="log" cannot apply. Use difference=True '
@@ -133,16 +141,16 @@ def check_loggable(values: Floats, scale: Scale, position: int) -> None:
 def find_scale(
     values: Floats,
     support: Support,
-    difference: bool | str,
+    difference: Difference,
     smooth: bool,
     held: bool,
     position: int,
 ) -> Scale:
     """Return the scale of the series in the given position. held keeps growth from running away."""
-    offset = float(support.whole and np.nanmin(values) == 0)
+    offset = 1.0 if support.whole and np.nanmin(values) == 0 else 0.0
     scale = Scale(support, difference, offset, smooth or bool(difference))
     check_loggable(values, scale, position)
-    if held and difference == "log":
+    if held and difference is Difference.LOG:
         scale = scale._replace(straight=float(np.log(_COMPOUNDS_TO * np.nanmax(values))))
     if difference and np.isfinite(scale.working(values)).sum() < 2:
         raise SeriesError(

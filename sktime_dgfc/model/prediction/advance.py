@@ -8,9 +8,9 @@ from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction import filter as kernel
 from ...kernels.prediction.forecast import Paths
 from ...kernels.tuples import Ends, Floats, Ints, Rng, Spread
-from ..regressors.design import regressors
 from ..result import Fit, generator, select
-from ..survey import Table
+from ..table import Table
+from ..terms.design import regressors
 from .identified import own_covariance
 from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
 
@@ -47,7 +47,9 @@ def stationary_spread(fit: Fit) -> Spread:
     """Return the covariances of states that have seen no data."""
     draws = fit.draws
     own = own_covariance(draws.own) if fit.spec.own else np.zeros((4, 4))
-    return Spread(draws.stationary.copy(), own * draws.noise[:, :, None, None], 0 * draws.noise)
+    return Spread(
+        draws.stationary.copy(), own * draws.noise[:, :, None, None], np.zeros_like(draws.noise)
+    )
 
 
 def stationary_ends(fit: Fit, spread: Spread, rng: Rng) -> Ends:
@@ -98,7 +100,7 @@ class Filter:
 
     def take(self, rng: Rng, rows: kernel.Rows, ahead: bool = False) -> Paths:
         """Filter the rows; if asked, return a draw of each before it is seen."""
-        out = _empty_paths((len(rows.lower) * ahead, *rows.lower.shape[1:]))
+        out = _empty_paths((len(rows.lower) if ahead else 0, *rows.lower.shape[1:]))
         states = self.ends, self.spread
         kernel.assimilate(rng, self._hyper, self.fit.draws, *states, rows, out, self._scratch)
         return out

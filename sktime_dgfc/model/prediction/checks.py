@@ -7,14 +7,17 @@ from ..margins.ranks import RankMargin
 from ..margins.scales import tame
 from ..result import Fit
 
-_PILED = 0.25
+_PILED = 0.25  # of the paths
+_OVER_HISTORY = 4  # times the extreme's share of the history
+_RECENT_SHARE, _RECENT_ROWS = 0.1, 3
+_LEAST_RANGE = 0.05  # of the values' size
 _ABSURD = 20.0  # ranges of the history
 
 
 def absurd_series(history: Floats, paths: Floats) -> list[int]:
     """List the series whose mean forecast is not finite, or lies far beyond all their history."""
     low, high = np.fmin.reduce(history, axis=0), np.fmax.reduce(history, axis=0)
-    margin = _ABSURD * np.maximum(high - low, 0.05 * np.maximum(np.abs(low), np.abs(high)))
+    margin = _ABSURD * np.maximum(high - low, _LEAST_RANGE * np.maximum(np.abs(low), np.abs(high)))
     means = paths.mean(axis=0)
     return np.flatnonzero(
         ~((low - margin <= means) & (means <= high + margin)).all(axis=0)
@@ -46,12 +49,12 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
         for extreme in margin.values[[0, -1]]:
             piled = (paths[:, :, i] == extreme).mean(axis=0).max()
             hits = (history == extreme).mean()
-            recent = history[-max(3, len(history) // 10) :]
+            recent = history[-max(_RECENT_ROWS, int(_RECENT_SHARE * len(history))) :]
             passing = (np.sign(extreme - np.median(history)) * (recent - extreme) >= 0).any()
             if (
                 passing
                 and margin.support.floor < extreme < margin.support.ceiling
-                and piled > max(_PILED, 4 * hits)
+                and piled > max(_PILED, _OVER_HISTORY * hits)
             ):
                 pressed.append(i)
                 break

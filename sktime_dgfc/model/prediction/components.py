@@ -7,27 +7,28 @@ less a remainder, the level. Under a curved margin an effect is larger the earli
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..regressors.clock import Rows
-from ..regressors.design import regressors
+from ..calendar.rows import Rows
 from ..result import Fit
+from ..terms.design import CHANGES, LEVELS, regressors
+from ..terms.term import LEVEL, Component
 from .paths import Piece, to_working
 
-Name = str | int  # a number is a column of X
+_FACTORS, _ECHOES = "factors", "evolving season"
 
 
-def component_names(fit: Fit) -> list[Name]:
+def component_names(fit: Fit) -> list[Component]:
     """List a model's terms, in the order in which they are added to the level."""
-    names = [name for name in fit.encoding.design.each("component") if name != "level"]
+    names = [c.component for c in fit.encoding.design.describe() if c.component != LEVEL]
     seasons = [season.name for season in reversed(fit.spec.seasons) if season.name in names]
-    evolving = ["evolving season"] * bool(fit.spec.evolving and fit.spec.seasons)
-    return list(dict.fromkeys(["factors", *seasons, *evolving, *names]))
+    evolving = [_ECHOES] if fit.spec.evolving and fit.spec.seasons else []
+    return list(dict.fromkeys([_FACTORS, *seasons, *evolving, *names]))
 
 
 def _switched_off(fit: Fit, rows: Rows) -> Rows:
     """Return the rows with every flag of X at zero, and its other columns at their means."""
     exog = fit.rows.exog
     flags = ((exog == 0) | (exog == 1) | np.isnan(exog)).all(axis=(0, 1))
-    centre = fit.encoding.design.blocks[-1].recipe["centre"]
+    centre = fit.encoding.design.exog().centre
     return rows._replace(
         exog=np.broadcast_to(np.where(flags, 0.0, centre)[:, None], rows.exog.shape)
     )
@@ -35,36 +36,37 @@ def _switched_off(fit: Fit, rows: Rows) -> Rows:
 
 def component_effects(
     fit: Fit, rows: Rows, piece: Piece, summed: Floats
-) -> tuple[dict[Name, Floats], Floats]:
+) -> tuple[dict[Component, Floats], Floats]:
     """Return each term's mean effect (row, series) on a piece of paths.
 
     For differenced series, the factors and echoes count from the end of the history on. summed
     (2, path, series) holds their sums before this piece, and is returned as it stands after it.
     """
     design, source = fit.encoding.design, piece.source
+    components = [column.component for column in design.describe()]
     rows = rows.take(slice(piece.first + piece.values.shape[1]))
     columns = regressors(design, rows, piece.first)
     if rows.exog.shape[2]:
         off = regressors(design, _switched_off(fit, rows), piece.first)
-        common = design.each("component")[: columns.common.shape[1]]
+        common = components[: columns.common.shape[1]]
         of_x = np.flatnonzero([isinstance(name, int) for name in common])
         columns.common[:, of_x] -= off.common[:, of_x]
         columns.private[...] -= off.private
-    changes = fit.encoding.design_of() == 1
+    changes = fit.encoding.design_of() == CHANGES
     states = np.array(np.broadcast_arrays(piece.common, piece.echo))
     if piece.first >= len(fit.values):
         sums = summed[:, :, None] + np.cumsum(states, axis=2)
         states, summed = np.where(changes, sums, states), sums[:, :, -1]
-    latent: dict[Name, Floats] = {"factors": states[0], "evolving season": states[1]}
+    latent: dict[Component, Floats] = {_FACTORS: states[0], _ECHOES: states[1]}
 
     steps = (to_working(fit, piece.latents + half, source) for half in (0.5, -0.5))
     slopes = np.subtract(*steps).mean(axis=(0, 1)) if changes.any() else np.zeros(len(changes))
     removed, before, effects = np.zeros(piece.latents.shape), piece.values, {}
     for name in reversed(component_names(fit)):
         if name not in latent:
-            mine = np.array([name == other for other in design.each("component")])
+            mine = np.array([name == other for other in components])
             coef = fit.draws.coef[:, :, : len(mine)] * mine
-            removed += columns.times(coef, 0 * fit.encoding.design_of()).swapaxes(1, 2)[source]
+            removed += columns.times(coef, np.full(len(changes), LEVELS)).swapaxes(1, 2)[source]
         else:
             removed += latent[name]
         after = to_working(fit, piece.latents - removed, source)

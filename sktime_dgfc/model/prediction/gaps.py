@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...kernels.tuples import Floats, Ints
-from ..regressors.clock import Rows
-from ..regressors.design import regressors
+from ..calendar.rows import Rows
 from ..result import Fit
+from ..terms.design import regressors
 
 
 def _working_draws(fit: Fit, i: int, source: Ints, first: int = 0) -> tuple[Ints, Floats]:

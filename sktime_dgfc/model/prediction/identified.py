@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from ...kernels.tuples import FAST, FAST_LAG, LAG_1, LAG_2, LEVEL, PHI, PSI, SLOPE, Floats, Ints
-from ..regressors.design import regressors
 from ..result import Fit
+from ..terms.design import regressors
 
 PERCENTILES = (0.1, 0.5, 0.9)
 _MIXTURE = 48  # components that stand in for the season, the regressors and the volatility
@@ -97,7 +97,7 @@ def _latent_mixture(fit: Fit, i: int, parts: Floats) -> tuple[Floats, Floats]:
     """Return means and deviations (draw, component) of a normal mixture for series i's latent."""
     shared, level, noise = parts[:, :, None]
     mean = np.zeros((1, 1))
-    if fit.encoding.design.blocks:
+    if fit.encoding.design.terms:
         length, differenced = fit.encoding.design.length, int(bool(fit.spec.differences[i]))
         rows = regressors(fit.encoding.design, fit.rows.take(slice(length))).of(i, differenced)
         coef = fit.draws.coef[:, i, : len(rows)]

@@ -9,10 +9,10 @@ from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction.forecast import Paths, Step, simulate
 from ...kernels.terms.echo import echo_ahead
 from ...kernels.tuples import Ends, Floats, Ints, Rng
-from ..regressors.clock import Rows
-from ..regressors.cycles import rhythm_slots
-from ..regressors.design import Regressors, regressors
+from ..calendar.rhythms import rhythm_slots
+from ..calendar.rows import Rows
 from ..result import Fit, generator, select
+from ..terms.design import Regressors, regressors
 from .gaps import last_levels
 
 
@@ -81,8 +81,10 @@ class Simulation:
         """Simulate on, and return the latents less the regression."""
         fit, size = self.fit, len(self.source)
         n, k = fit.draws.loadings.shape[1:]
-        common = np.empty((size * parts, steps, n))
-        out = Paths(np.empty((size, steps, n)), common, np.empty((size * variances, steps, 4, n)))
+        common = np.empty((size if parts else 0, steps, n))
+        out = Paths(
+            np.empty((size, steps, n)), common, np.empty((size if variances else 0, steps, 4, n))
+        )
         roots, step = np.empty_like(fit.draws.innovation), allocate(Step, sizes_of(n, k))
         start = self.source, self._ends, self._next
         simulate(self._rng, fit.hyper(), fit.draws, *start, self._slots, roots, step, out)

@@ -7,10 +7,10 @@ import numpy as np
 from ...kernels.allocate import allocate, sizes_of
 from ...kernels.prediction.scenario import Conditions, Scratch, condition
 from ...kernels.tuples import Floats
+from ..calendar.rows import Rows
 from ..limits import check_size
 from ..margins.scales import check_loggable
 from ..options import SeriesError
-from ..regressors.clock import Rows
 from ..result import Fit, generator
 from .advance import current_spread
 from .gaps import bridge

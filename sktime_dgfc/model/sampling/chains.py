@@ -4,6 +4,7 @@ Between batches Python is back in control, which is all that Ctrl-C and the prog
 Each chain has its own generator and its own slice of the output, so threads change nothing.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -41,7 +42,7 @@ _BAR_DELAY = 2.0  # seconds before an automatic bar shows
 class Job(NamedTuple):
     """One model's chains, and how far to run them."""
 
-    dynamics: str
+    var: bool
     data: Data
     hyper: Hyper
     keep: Keep
@@ -113,6 +114,7 @@ def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
     state, data, keep = job.states[0], job.data, job.keep
     n, k = state.loadings.shape
     size = len(job.states) * job.n_draws
+    with_own, variances = n if data.own else 0, n + 1 if data.volatile else 0
     draws = Draws(
         transition=np.empty((size, k, k)),
         innovation=np.empty((size, k, k)),
@@ -120,22 +122,22 @@ def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
         loadings=np.empty((size, n, k)),
         noise=np.empty((size, n)),
         coef=np.empty((size, *state.coef.shape)),
-        own=np.empty((size, n * data.own, 7)),
-        vol_sd=np.empty((size, (n + 1) * data.volatile)),
-        vol_mean=np.empty((size, (n + 1) * data.volatile)),
+        own=np.empty((size, with_own, 7)),
+        vol_sd=np.empty((size, variances)),
+        vol_mean=np.empty((size, variances)),
         rhythm=np.empty((size, *state.rhythm.shape)),
         tail_df=np.empty((size, n)),
-        skew=np.zeros((size, n * data.own, 2)),
+        skew=np.zeros((size, with_own, 2)),
         knots=np.empty((size, len(keep.knot_group)), np.float32),
     )
     ends = Ends(np.empty((size, k)), np.empty((size, n, 4)), np.empty((size, n + 1)))
-    kept = -(-job.n_draws // keep.gap_stride)
+    kept = math.ceil(job.n_draws / keep.gap_stride)
     return draws, ends, np.empty((len(job.states), kept, len(keep.gap_cells)), np.float32)
 
 
-def sweeps_for(dynamics: str, data: Data) -> tuple[Callable[..., None], Any]:
+def sweeps_for(var: bool, data: Data) -> tuple[Callable[..., None], Any]:
     """Return the sweep that suits a model, and the type of its scratch."""
-    if dynamics == "var":
+    if var:
         return sweep.var_sweeps, sweep.VarWork
     if data.moves and not (data.own or data.volatile):
         return sweep.steady_sweeps, sweep.SteadyWork
@@ -159,20 +161,24 @@ def new_chain(data: Data, hyper: Hyper, state: State, out: Output, thin: int) ->
     return sweep.Chain(data, hyper, state, cells, priors, var, out, thin)
 
 
+def _work_of_a_sweep(state: State) -> float:
+    """Return a rough count of operations, by a formula that was fitted to timings."""
+    n, length = state.latents.shape
+    k, p = len(state.factors), state.coef.shape[1]
+    return length * (n * (100 + (k + p) ** 2 / 16) + 5 * k**2) + 200 * (k + 5) ** 3
+
+
 def _run_chain(
     job: Job, output: tuple[Draws, Ends, Singles], c: int, watch: Watch, idle: bool = False
 ) -> None:
     state, part = job.states[c], slice(c * job.n_draws, (c + 1) * job.n_draws)
     out = Output(job.keep, select(output[0], part), select(output[1], part), output[2][c])
-    sweeps, scratch = sweeps_for(job.dynamics, job.data)
+    sweeps, scratch = sweeps_for(job.var, job.data)
     chain = new_chain(job.data, job.hyper, state, out, job.thin)
     work = allocate(scratch, sizes_for(state))
     if idle:
         return sweeps(job.rngs[c], chain, work, 0, 0)
-    n, length = state.latents.shape
-    k, p = len(state.factors), state.coef.shape[1]
-    work_per_sweep = length * (n * (100 + (k + p) ** 2 / 16) + 5 * k**2) + 200 * (k + 5) ** 3
-    batch, last = max(1, int(_BATCH_WORK / work_per_sweep)), job.n_draws * job.thin
+    batch, last = max(1, int(_BATCH_WORK / _work_of_a_sweep(state))), job.n_draws * job.thin
     for start in range(-job.n_warmup, last, batch):
         stop = min(start + batch, last)
         sweeps(job.rngs[c], chain, work, start, stop)
@@ -187,7 +193,7 @@ def run_chains(jobs: list[Job], watch: Watch) -> list[tuple[Draws, Ends, Singles
     """Advance the jobs' states in place, and return what each job kept."""
     outputs, calls = [empty_output(job) for job in jobs], []
     for job, output in zip(jobs, outputs, strict=True):
-        if getattr(sweeps_for(job.dynamics, job.data)[0], "signatures", None) == []:
+        if getattr(sweeps_for(job.var, job.data)[0], "signatures", None) == []:
             _run_chain(job, output, 0, watch, idle=True)  # compile here, where Ctrl-C is heard
         watch.expect(len(job.states) * (job.n_warmup + job.n_draws * job.thin))
         calls += [partial(_run_chain, job, output, c, watch) for c in range(len(job.states))]

@@ -1,5 +1,7 @@
 """The check after each fit."""
 
+import math
+
 import numpy as np
 
 from ..prediction.identified import by_chain, correlation, margin_cdf, percentile_values
@@ -21,7 +23,7 @@ def worst_r_hat(fit: Fit) -> float:
     per_chain = fit.size() // len(fit.states)
     if not len(varying) or per_chain < 4:
         return np.nan
-    step = -(-per_chain // _MOST_DRAWS)
+    step = math.ceil(per_chain / _MOST_DRAWS)
     kept = np.arange(fit.size()).reshape(-1, per_chain)[:, ::step].ravel()
     fit = fit._replace(draws=select(fit.draws, kept))
     series = varying[np.unique(np.linspace(0, len(varying) - 1, _MOST_CHECKED).astype(int))]

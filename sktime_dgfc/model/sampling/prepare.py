@@ -1,23 +1,39 @@
 """From an encoded table to what the sampler reads, and a first estimate to start it from."""
 
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...kernels.tuples import Data, Floats, Keep
+from ...kernels.tuples import Data, Floats, Ints, Keep
+from ..calendar.rhythms import rhythm_slots
 from ..encoding import Encoding
 from ..margins.power import PowerMargin
 from ..margins.ranks import RankMargin, tie_edges
-from ..options import Spec
-from ..regressors.cycles import learn_echo, rhythm_slots
-from ..regressors.design import Regressors, regressors
-from ..regressors.pilot import Ridge, mean, one_step_errors, typical_size
-from ..survey import Table
+from ..options import Difference, Spec, TrendPrior
+from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
+from ..table import Table
+from ..terms.design import Design, Regressors, regressors
+from ..terms.echo import learn_echo
+from ..terms.trend import DRIFT, INTERCEPT
 
 _ALL_GAP_DRAWS = 10_000_000
-_TREND_SD = {"none": 0.0, "shrunk": 0.01, "free": 1.0}  # of a drift a step, in one-step errors
+_TREND_SD = {
+    TrendPrior.NONE: 0.0,
+    TrendPrior.SHRUNK: 0.01,
+    TrendPrior.FREE: 1.0,
+}  # in errors a step
 _ECHO_LIMIT = 4.0  # typical departures
+_ECHO_ERRORS = 5.0  # one-step errors, which a typical departure is taken to be at most
+_COARSE_COUNT = 15
+_INTERCEPT_SD = 3.0  # of the series' spread
+_REACH_RANGE = (0.02, 50.0)
+_SMALL_CHANGE = 0.01
+_MOST_TURNS = 8
+_UNSHRUNK = -1  # see ``Data.coef_group``
+_DEPARTURE_SHARE = 0.05  # of a coefficient's prior variance, taken to be the series' own
+_SHARED_PRECISION = 0.1  # of the first estimate's prior on a shared effect
 _COEF_BUDGET = 40.0  # rough nanoseconds a cell, for each sweep
 
 
@@ -46,15 +62,34 @@ def _rough_latents(encoding: Encoding, working: Floats) -> Floats:
 
 
 def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
-    sd = np.tile(encoding.design.each("sd"), (len(latents), 1)).astype(float)
-    if encoding.design.has_trend():
-        fixed = np.array([isinstance(margin, PowerMargin) for margin in encoding.margins])
-        changes = encoding.design_of() == 1
-        size = np.sqrt(mean(latents**2))[:, 0]
-        # Under a rank margin, the margin itself sets the level.
-        sd[:, 0] = fixed * np.where(changes, 1.0, 3.0 * np.maximum(1.0, size))
-        sd[:, 1] = (fixed & ~changes) * _TREND_SD[spec.trend] * spec.own
+    """Return the prior scales (n, p). A rank margin itself sets the level, and has no trend."""
+    sd = np.tile(encoding.design.scales(), (len(latents), 1))
+    if not encoding.design.has_trend():
+        return sd
+    sd[:, [INTERCEPT, DRIFT]] = 0.0
+    spreads = np.sqrt(mean(latents**2))[:, 0]
+    for i, (scale, margin) in enumerate(zip(encoding.scales, encoding.margins, strict=True)):
+        if isinstance(margin, RankMargin):
+            continue
+        if scale.difference:
+            sd[i, INTERCEPT] = 1.0
+        else:
+            sd[i, INTERCEPT] = _INTERCEPT_SD * max(1.0, spreads[i])
+            sd[i, DRIFT] = _TREND_SD[spec.trend] if spec.own else 0.0
     return sd
+
+
+def _pilots(
+    encoding: Encoding, columns: Regressors, seen: np.ndarray, sd: Floats
+) -> Iterator[tuple[list[int], Ridge]]:
+    """Yield series that have the same columns, and their regression."""
+    alike: dict[Hashable, list[int]] = {}
+    forms = encoding.design_of().tolist()
+    for i, form in enumerate(forms):
+        alike.setdefault(i if columns.private.size else (form, sd[i, 0] > 0), []).append(i)
+    for which in alike.values():
+        own = columns.of(which[0], forms[which[0]])
+        yield which, Ridge(own, sd[which].max(axis=0), seen[which])
 
 
 def _first_estimate(
@@ -65,20 +100,13 @@ def _first_estimate(
     Started at zero, coefficients would lose a season to the factors, which keep it long.
     """
     coef, variances, shared = np.zeros(sd.shape), np.zeros(sd.shape), np.zeros(sd.shape[1])
-    kinds = 2 * encoding.design_of() + (sd[:, :1] > 0).any(axis=1)
-    groups = [np.flatnonzero(kinds == kind) for kind in set(kinds.tolist())]
-    if columns.private.size:
-        groups = list(np.arange(len(sd))[:, None])
-    pilots = []
-    for which in groups if sd.size else ():
-        own = columns.of(which[0], kinds[which[0]] // 2)
-        pilots.append(
-            (which, pilot := Ridge(own, sd[which].max(axis=0), ~np.isnan(latents[which])))
-        )
+    pilots = list(_pilots(encoding, columns, ~np.isnan(latents), sd)) if sd.size else []
+    for which, pilot in pilots:
         coef[which], variances[which] = pilot(latents[which]), pilot.variances(latents[which])
     if reach.any():
-        weights = reach / (variances + 0.05 * (reach * sd) ** 2 + 1e-12) * (sd > 0)
-        shared = (weights * coef).sum(axis=0) / ((weights * reach).sum(axis=0) + 0.1)
+        spread = variances + _DEPARTURE_SHARE * (reach * sd) ** 2 + TINY
+        weights = np.where(sd > 0, reach / spread, 0.0)
+        shared = (weights * coef).sum(axis=0) / ((weights * reach).sum(axis=0) + _SHARED_PRECISION)
         coef = reach * shared
         rest = latents - columns.times(coef, encoding.design_of())
         for which, pilot in pilots:
@@ -92,21 +120,22 @@ def _reach(encoding: Encoding, values: Floats, working: Floats) -> Floats:
     levels, sizes = mean(values.T)[:, 0], np.sqrt(mean((working - mean(working)) ** 2))[:, 0]
     for i, (scale, margin) in enumerate(zip(encoding.scales, encoding.margins, strict=True)):
         if scale.support.floor >= 0 and sizes[i] > 0:
-            change = 1.0 if scale.difference == "log" else levels[i]
+            change = 1.0 if scale.difference is Difference.LOG else levels[i]
             if isinstance(margin, RankMargin):
                 reach[i] = change / sizes[i]
-            elif scale.difference != "rise":
+            elif scale.difference is not Difference.RISE:
                 at = 0.0 if scale.difference else levels[i]
-                reach[i] = 100 * np.ptp(margin.to_latents(np.array([at, at + 0.01 * change])))
+                ends = margin.to_latents(np.array([at, at + _SMALL_CHANGE * change]))
+                reach[i] = np.ptp(ends) * (1 / _SMALL_CHANGE)
     known = reach > 0
     typical = np.median(reach[known]) if known.any() else 1.0
-    return np.where(known, np.clip(reach / typical, 0.02, 50.0), 1.0)
+    return np.where(known, np.clip(reach / typical, *_REACH_RANGE), 1.0)
 
 
 def _turns(length: int, p: int) -> int:
     """Return how many sweeps share the cost of one draw of a series' coefficients."""
-    cost = 1.5 * p + p**2 / 40 + p**3 / (20 * length)
-    return int(np.clip(round(cost / _COEF_BUDGET), 1, 8))
+    cost = 1.5 * p + p**2 / 40 + p**3 / (20 * length)  # measured: filtering, products and solving
+    return int(np.clip(round(cost / _COEF_BUDGET), 1, _MOST_TURNS))
 
 
 def _with_echo(
@@ -114,27 +143,68 @@ def _with_echo(
 ) -> Encoding:
     rest = guess.latents - columns.times(guess.coef, encoding.design_of())
     departures = typical_size(rest - mean(rest))[:, 0]
-    limit = _ECHO_LIMIT * np.minimum(departures, 5 * typical_size(one_step_errors(rest))[:, 0])
+    limit = _ECHO_LIMIT * np.minimum(
+        departures, _ECHO_ERRORS * typical_size(one_step_errors(rest))[:, 0]
+    )
     for i, margin in enumerate(encoding.margins):
         # A coarse count says too little of its latent to stand in for it.
-        if isinstance(margin, RankMargin) or margin.support.whole and margin.unit < 15:
+        if isinstance(margin, RankMargin) or (margin.support.whole and margin.unit < _COARSE_COUNT):
             limit[i] = 0.0
     return encoding._replace(echo=learn_echo(spec.seasons, length, limit, guess.coef))
+
+
+def _cells(encoding: Encoding, working: Floats) -> dict[str, Any]:
+    """Sort each ranked series once, and bound the cells of the others."""
+    n, length = working.shape
+    edges, n_groups = np.zeros((n, length + 1), np.int64), np.zeros(n, np.int64)
+    lower, upper = np.full((n, length), -np.inf), np.full((n, length), np.inf)
+    order, seen = np.argsort(working, axis=1, kind="stable"), ~np.isnan(working)
+    for i, margin in enumerate(encoding.margins):
+        if isinstance(margin, RankMargin):
+            found = tie_edges(working[i, order[i, : seen[i].sum()]])
+            edges[i, : len(found)] = found
+            n_groups[i] = len(found) - 1
+        else:
+            lower[i], upper[i] = margin.cell_bounds(working[i])
+    ranks = {"order": order, "edges": edges, "n_groups": n_groups}
+    counts = {"observed": seen.astype(float), "n_observed": seen.sum(axis=1)}
+    return ranks | counts | {"lower": lower, "upper": upper}
+
+
+def _coef_groups(spec: Spec, encoding: Encoding, groups: Ints) -> Ints:
+    """Return each series' shrinkage groups (n, p). Levels are not shrunk, nor free trends."""
+    by_series = np.tile(groups, (len(encoding.margins), 1))
+    for own, scale, margin in zip(by_series, encoding.scales, encoding.margins, strict=True):
+        if isinstance(margin, RankMargin):
+            continue
+        if spec.trend is TrendPrior.FREE:
+            own[[INTERCEPT, DRIFT]] = _UNSHRUNK
+        elif not scale.difference:  # a differenced series has its drift in the intercept's place
+            own[INTERCEPT] = _UNSHRUNK
+    return by_series
+
+
+def _shared_scales(spec: Spec, design: Design) -> Floats:
+    """Return the prior scale of each effect that the series share; zero for none."""
+    sd = design.scales()
+    if not spec.sharing or len(spec.margins) == 1:
+        return np.zeros_like(sd)
+    if design.has_trend():
+        sd[[INTERCEPT, DRIFT]] = 0.0
+    return sd
 
 
 def sampler_data(
     spec: Spec, encoding: Encoding, table: Table, moves: bool, fresh: bool = True
 ) -> tuple[Encoding, Data, Guess]:
-    """Sort each ranked series once, and bound the cells of the others.
+    """Return all that the sampler reads.
 
     A fresh encoding gets its echoes here, from the first estimate; otherwise none is made.
     """
     working, design = encoding.working(table.values), encoding.design
     n, length = working.shape
     columns, latents = regressors(design, table.rows), _rough_latents(encoding, working)
-    sd = _coef_scales(spec, encoding, latents)
-    shared_sd = np.array(design.each("sd"), float) * (spec.sharing and n > 1)
-    shared_sd[: 2 * design.has_trend()] = 0.0
+    sd, shared_sd = _coef_scales(spec, encoding, latents), _shared_scales(spec, design)
     sharing = bool(shared_sd.any())
     reach = _reach(encoding, table.values, working) if sharing else np.ones(n)
     guess = Guess(latents, sd, sd, shared_sd)
@@ -143,42 +213,19 @@ def sampler_data(
         if spec.evolving:
             encoding = _with_echo(spec, encoding, columns, guess, length)
     echoes, _ = encoding.echoes(working, table.rows, columns)
-    names = design.each("group") + [f"echo {e}" for e in range(echoes.shape[1])]
-    numbers = {name: g for g, name in enumerate(dict.fromkeys(names))}
-    group = np.array([numbers[name] for name in names], np.int64)
-    if encoding.echo:
+    groups = np.array(design.groups(), np.int64)
+    if encoding.echo:  # each echo is a group of its own
+        groups = np.append(groups, groups.max(initial=-1) + 1 + np.arange(echoes.shape[1]))
         sd = np.hstack([sd, np.outer(encoding.echo.limit > 0, np.ones(echoes.shape[1]))])
-
-    edges, n_groups = np.zeros((n, length + 1), np.int64), np.zeros(n, np.int64)
-    lower, upper = np.full((n, length), -np.inf), np.full((n, length), np.inf)
-    order, seen = np.argsort(working, axis=1, kind="stable"), ~np.isnan(working)
-    coef_group = np.tile(group, (n, 1))
-    for i, margin in enumerate(encoding.margins):
-        if isinstance(margin, RankMargin):
-            found = tie_edges(working[i, order[i, : seen[i].sum()]])
-            edges[i, : len(found)] = found
-            n_groups[i] = len(found) - 1
-        else:
-            lower[i], upper[i] = margin.cell_bounds(working[i])
-            if spec.trend == "free":  # a differenced series has its drift in the first column
-                coef_group[i, :2] = -1
-            elif not encoding.scales[i].difference:
-                coef_group[i, 0] = -1
     data = Data(
-        order=order,
-        edges=edges,
-        n_groups=n_groups,
-        lower=lower,
-        upper=upper,
-        observed=seen.astype(float),
-        n_observed=seen.sum(axis=1),
+        **_cells(encoding, working),
         design=np.ascontiguousarray(columns.common),
         design_of=encoding.design_of(),
         private=np.ascontiguousarray(np.hstack([columns.own(encoding.design_of()), echoes])),
         coef_sd=sd,
-        coef_group=coef_group,
+        coef_group=_coef_groups(spec, encoding, groups),
         shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
-        shared_group=group,
+        shared_group=groups,
         reach=reach,
         slots=rhythm_slots(encoding.rhythms, table.rows),
         own=spec.own,
@@ -187,7 +234,7 @@ def sampler_data(
         learn_tails=spec.adaptive,
         sharing=sharing,
         moves=moves,
-        turns=_turns(length, len(names)),
+        turns=_turns(length, len(groups)),
     )
     return encoding, data, guess
 

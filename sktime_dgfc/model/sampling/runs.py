@@ -1,5 +1,6 @@
 """Algorithm 1: fit models to a table, afresh or from where their chains stopped."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,17 @@ from ..margins.scales import typical_change
 from ..options import Sampling, Spec
 from ..prior import resolve
 from ..result import ByDraw, Fit, generator
-from ..survey import Survey, Table
+from ..survey.look import Survey
+from ..table import Table
 from .chains import Job, Watch, run_chains
 from .prepare import plan_keep, sampler_data
 from .start import cold_starts, warm_start
 
 _WARM_SHARE = 0.2  # with more new or revised cells than this, an update starts afresh
 _RENEWED = 0.2  # the least share of the draws that a refresh replaces
+_RENEWED_BY_LAG = 4.0  # times the share of new rows
 _REFRESH_WARMUP = 1
+_RESUMED_WARMUP, _RESUMED_DRAWS = 10, 2  # times fewer than a cold start has
 
 
 class Run(NamedTuple):
@@ -74,10 +78,7 @@ def _resumed(old: Fit, spec: Spec, encoding: Encoding, values: Floats, job: Job)
 def prepare_run(
     spec: Spec, table: Table, survey: Survey, sampling: Sampling, seed: int, old: Fit | None = None
 ) -> Run:
-    """Set up a model's chains, resuming those of old if they suit.
-
-    Resumed chains need a tenth of the warm-up, and keep half as many draws.
-    """
+    """Set up a model's chains, resuming those of old if they suit."""
     values, hyper = table.values, resolve(spec.prior, spec.n_factors, spec.own)
     encoding = encode(spec, table, survey)
     check_fit_size(spec, sampling, encoding, len(values))
@@ -85,19 +86,20 @@ def prepare_run(
     rngs = generator(seed, "chain", len(values)).spawn(sampling.n_chains)
     keep = plan_keep(encoding, values, sampling.n_chains * sampling.n_draws)
     lengths = sampling.n_warmup, sampling.n_draws, sampling.thin
-    job = Job(spec.dynamics, data, hyper, keep, [], rngs, *lengths)
+    job = Job(spec.var, data, hyper, keep, [], rngs, *lengths)
     if (
         old is not None
         and old.spec == spec
         and len(old.states) == len(rngs)
-        and old.encoding.design.each("group") == encoding.design.each("group")
+        and old.encoding.design.describe() == encoding.design.describe()
         and old.encoding.n_coef() == encoding.n_coef()
         and old.encoding.rhythms == encoding.rhythms
         and list(map(type, old.encoding.margins)) == list(map(type, encoding.margins))
         and can_resume(old, values, old.states[0].latents.shape[1])
     ):
         run = Run(spec, encoding, table, seed, _resumed(old, spec, encoding, values, job))
-        return run.lasting(-(-sampling.n_warmup // 10), -(-sampling.n_draws // 2))
+        n_warmup = math.ceil(sampling.n_warmup / _RESUMED_WARMUP)
+        return run.lasting(n_warmup, math.ceil(sampling.n_draws / _RESUMED_DRAWS))
     states = cold_starts(rngs, spec, data, hyper, guess)
     return Run(spec, encoding, table, seed, job._replace(states=states))
 
@@ -143,12 +145,12 @@ def refresh(pairs: list[tuple[Fit, Fit]], thin: int, watch: Watch) -> list[Fit]:
         values, table = fit.values, Table(fit.values, fit.rows)
         spec, encoding, stride = fit.spec, fit.encoding, fit.gap_stride
         per_chain = fit.size() // len(fit.states)
-        share = max(_RENEWED, 4 * lag(fit))
+        share = max(_RENEWED, _RENEWED_BY_LAG * lag(fit))
         count = min(stride * int(np.ceil(share * per_chain / stride)), per_chain)
         data = sampler_data(spec, encoding, table, moves=True, fresh=False)[1]
         keep = plan_keep(encoding, values, 0)._replace(gap_stride=stride)
         rngs = generator(fit.seed, "chain", len(values)).spawn(len(fit.states))
-        job = Job(spec.dynamics, data, fit.hyper(), keep, [], rngs, _REFRESH_WARMUP, count, thin)
+        job = Job(spec.var, data, fit.hyper(), keep, [], rngs, _REFRESH_WARMUP, count, thin)
         runs.append(
             Run(spec, encoding, table, fit.seed, _resumed(old, spec, encoding, values, job))
         )

@@ -8,10 +8,33 @@ from scipy.special import ndtri
 
 from ...kernels.tuples import FAST, LEVEL, Data, Floats, Hyper, Rng, State
 from ..options import Spec
-from ..regressors.pilot import carried, mean, one_step_errors, typical_size
+from ..pilot import TINY, carried, mean, one_step_errors, typical_size
+from ..survey.screen import CLIP
 from .prepare import Guess
+from .rough import rough_shrinkage, rough_volatility
 
-_VOLATILITY_WINDOW = 41
+# These numbers only set where chains begin, and so how soon they settle; not what they settle to.
+_TIE_BREAK = 1e-7
+_FLOOR_DEPTH = 2.0  # errors below the floor, for a series that is always on it
+_PADDING = 4  # of the periodogram, for a finer grid
+_BACKGROUND_BINS = 15
+_FEWEST_CYCLES = 4
+_FACTORS_FOR_A_CYCLE = 5
+_CYCLE_SIZE = 3.0
+_SMOOTHING = 3.0  # rows
+_LOADING_JITTER = 0.05
+_RIDGE = 0.01
+_BELOW_EDGE = 0.75  # of the largest variance that noise gives a principal component
+_LARGEST_ROOT = 0.99
+_LEAST_INNOVATION = 0.02
+_LEVEL_WINDOW = 9  # rows
+_APART = (0.3, 0.2, 0.05)  # the chains' spread in a ranked series' level, log scale and skew
+_PARAMETERS_APART = 0.4  # prior deviations
+_LEAST_NOISE, _MOST_NOISE = 0.05, 0.3  # variances
+_OWN_NOISE = 0.15  # added to that, with own states
+_LEVEL_SHARE, _FAST_SHARE = 0.9, 0.5  # of what factors and regressors leave
+_LEAST_ERROR = 0.05
+_LEAST_DF = 3.0
 
 
 def regression_term(data: Data, coef: Floats) -> Floats:
@@ -31,7 +54,7 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
         times = order[: edges[count]]
         group = np.repeat(np.arange(count), np.diff(edges[: count + 1]))
         x[times[np.lexsort((x[times], group))]] = np.sort(
-            x[times] + 1e-7 * rng.standard_normal(len(times))
+            x[times] + _TIE_BREAK * rng.standard_normal(len(times))
         )
     return latents
 
@@ -39,8 +62,8 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
 def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
     """Spread out tied cells, and those on a floor. Started together, they part slowly."""
     floored = np.isinf(data.lower) & np.isfinite(data.upper)
-    depth = 2 * size * floored.mean(axis=1, keepdims=True)
-    latents = guess - floored * depth * np.abs(rng.standard_normal(guess.shape))
+    depth = _FLOOR_DEPTH * size * floored.mean(axis=1, keepdims=True)
+    latents = guess - np.where(floored, depth * np.abs(rng.standard_normal(guess.shape)), 0.0)
     for i in np.flatnonzero(data.n_groups):
         edges = data.edges[i, : data.n_groups[i] + 1]
         ranks = np.repeat(edges[:-1], np.diff(edges)) + 0.5
@@ -52,12 +75,15 @@ def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
 def _sharp_cycle(latents: Floats) -> Floats:
     """Return a cosine and a sine at the periodogram's sharpest peak, if one stands out."""
     n, length = latents.shape
-    power = np.abs(np.fft.rfft(np.diff(latents), 4 * length)) ** 2
-    background = median_filter(power[:, ::4], (1, 15), mode="mirror") / np.log(2) + 1e-12
-    excess = (power / np.repeat(background, 4, axis=1)[:, : power.shape[1]])[:, 16:-4]
+    power = np.abs(np.fft.rfft(np.diff(latents), _PADDING * length)) ** 2
+    median = median_filter(power[:, ::_PADDING], (1, _BACKGROUND_BINS), mode="mirror")
+    background = np.repeat(median / np.log(2) + TINY, _PADDING, axis=1)[:, : power.shape[1]]
+    slowest = _PADDING * _FEWEST_CYCLES
+    excess = (power / background)[:, slowest:-_PADDING]
     if excess.max(initial=0.0) < 2 * np.log(n * length):
         return np.zeros((0, length))
-    angles = 2 * np.pi * np.arange(length) * (16 + excess.sum(axis=0).argmax()) / (4 * length)
+    peak = slowest + excess.sum(axis=0).argmax()
+    angles = 2 * np.pi * np.arange(length) * peak / (_PADDING * length)
     return np.array([np.cos(angles), np.sin(angles)])
 
 
@@ -78,14 +104,14 @@ def _slow_factors(rng: Rng, latents: Floats, n_factors: int) -> tuple[Floats, Fl
     unmodelled season makes them do; given factors to spare, two start on the cycle.
     """
     n, length = latents.shape
-    cycle = _sharp_cycle(latents) if n_factors >= 5 else np.zeros((0, length))
+    cycle = _sharp_cycle(latents) if n_factors >= _FACTORS_FOR_A_CYCLE else np.zeros((0, length))
     on_cycle = 2 * latents @ cycle.T / length
     latents, k = latents - on_cycle @ cycle, n_factors - len(cycle)
-    smooth = gaussian_filter1d(latents - latents.mean(axis=1, keepdims=True), 3.0)
+    smooth = gaussian_filter1d(latents - latents.mean(axis=1, keepdims=True), _SMOOTHING)
     directions, variances = _leading(smooth, k)
-    loadings = rng.normal(0.0, 0.05, (n, k)) + directions * np.sqrt(variances)
-    factors = np.linalg.solve(loadings.T @ loadings + 0.01 * np.eye(k), loadings.T @ smooth)
-    return np.vstack([factors, 3 * cycle]), np.hstack([loadings, on_cycle / 3])
+    loadings = rng.normal(0.0, _LOADING_JITTER, (n, k)) + directions * np.sqrt(variances)
+    factors = np.linalg.solve(loadings.T @ loadings + _RIDGE * np.eye(k), loadings.T @ smooth)
+    return np.vstack([factors, _CYCLE_SIZE * cycle]), np.hstack([loadings, on_cycle / _CYCLE_SIZE])
 
 
 def _shock_factors(rest: Floats, shocks: Floats, size: Floats, k: int) -> tuple[Floats, Floats]:
@@ -94,8 +120,8 @@ def _shock_factors(rest: Floats, shocks: Floats, size: Floats, k: int) -> tuple[
     Own states explain any one series well, so factors that start empty are slow to fill.
     """
     directions, variances = _leading(shocks, k)
-    chance = (1 + np.sqrt(len(rest) / rest.shape[1])) ** 2 * 0.75
-    share = np.sqrt(np.clip(1 - chance / np.maximum(variances, 1e-9), 0.01, 1.0))
+    chance = (1 + np.sqrt(len(rest) / rest.shape[1])) ** 2 * _BELOW_EDGE
+    share = np.sqrt(np.clip(1 - chance / np.maximum(variances, TINY), _RIDGE, 1.0))
     spread = np.sqrt(np.maximum(variances, 0.1))
     return directions.T @ (rest / size) / spread[:, None], size * directions * spread * share**2
 
@@ -107,112 +133,77 @@ def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     ridge = hyper.transition_precision * identity
     g = np.linalg.solve(
         before @ before.T + ridge, before @ after.T + hyper.transition_mean * ridge
-    ).T.copy()
-    g = np.asarray(g, float) * min(1.0, 0.99 / max(np.abs(np.linalg.eigvals(g)).max(), 0.5))
+    ).T.astype(float, order="C")
+    if (root := np.abs(np.linalg.eigvals(g)).max()) > _LARGEST_ROOT:
+        g *= _LARGEST_ROOT / root
     errors = after - g @ before
-    return g, errors @ errors.T / max(errors.shape[1], 1) + 0.02 * identity
+    return g, errors @ errors.T / max(errors.shape[1], 1) + _LEAST_INNOVATION * identity
 
 
-def _rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> dict[str, Floats]:
-    """Return coefficients, shared effects and scales that agree with each other.
-
-    The horseshoe's scales take many draws to settle, and coefficients are drawn seldom.
-    """
-    n, p = data.coef_sd.shape
-    pad = ((0, 0), (0, p - guess.coef.shape[1]))
-    estimate = np.pad(guess.coef, pad)
-    left = np.maximum(1 - p / data.n_observed[:, None], 0.3)  # the errors' share of the freedom
-    noise = np.pad(guess.variances * size**2 / left, pad, constant_values=0.01) + 1e-12
-    member = 1.0 * (data.shared_group[:, None] == np.arange(data.shared_group.max(initial=-1) + 1))
-    used, reach = (data.coef_sd > 0) & (data.coef_group >= 0), data.reach[:, None]
-    unit, shared = np.where(used, data.coef_sd, 1.0) ** 2, np.pad(guess.shared, pad[1])
-    # Shocks that the series have in common do not average out of what they seem to share.
-    blur = np.median(noise / reach**2, axis=0) * np.mean(shocks.mean(axis=0) ** 2)
-    shared *= np.maximum(1 - 1.5 * (blur @ member) / (shared**2 @ member + 1e-12), 0.1) @ member.T
-    away, counts = estimate - used * reach * shared, np.maximum(used @ member, 1)
-    floor = (used * noise / unit) @ member / counts
-    excess = (used * away**2 / unit) @ member / counts - floor
-    common = np.maximum(np.median(excess, axis=0), 0.1 * np.median(floor, axis=0)) + 1e-6
-    variance = np.maximum(excess - 2 * floor / np.sqrt(counts), common)
-    prior = unit * (variance @ member.T)
-    relative = shared**2 / np.maximum(data.shared_sd, 1e-9) ** 2
-    return {
-        "coef": (estimate - used * away * noise / (noise + prior)) * (data.coef_sd > 0),
-        "coef_local": variance / common,
-        "coef_global": common,
-        "shared": shared,
-        "shared_scale": relative @ member / member.sum(axis=0) + 1e-3,
-    }
+def _dispersed_latents(
+    rng: Rng, spec: Spec, data: Data, guess: Floats, size: Floats
+) -> tuple[Floats, Floats]:
+    """Return the untied guess; and that with a random level, scale and skew where ranked."""
+    moves = rng.normal(0.0, _APART, (len(guess), len(_APART)))
+    level, log_scale, skew = np.where(data.n_groups > 0, moves.T, 0.0)[..., None]
+    centre = _untied(rng, data, guess, size)
+    moved = np.exp(log_scale) * (centre + skew * np.abs(centre))
+    return centre, _into_bounds(rng, data, moved if spec.own else level + moved)
 
 
-def _rough_volatility(data: Data, shocks: Floats, var: bool) -> dict[str, Floats]:
-    """Return log variances and rhythms that follow the size of the standardised errors, in part."""
-    n, length = shocks.shape
-    log_vol, rhythm = np.zeros((n + 1, length)), np.ones((n, data.slots.max(initial=-1) + 1))
-    squares = np.where(data.observed > 0, shocks**2, 1.0)
-    for slots in data.slots:
-        member = 1.0 * (slots[:, None] == np.arange(rhythm.shape[1]))
-        level = (squares @ member + 20) / (member.sum(axis=0) + 20)
-        rhythm /= level
-        squares = squares / level[:, slots]
-    if data.volatile and not var:
-        smooth = uniform_filter1d(uniform_filter1d(squares, _VOLATILITY_WINDOW), 9)
-        log_vol[:n] = 0.8 * np.log(0.1 + 0.9 * smooth)
-        log_vol[n] = log_vol[:n].mean(axis=0) * (1 - 1 / n)
-        log_vol[:n] -= log_vol[n]
-    vol_sd = np.clip(0.2 * log_vol.std(axis=1), 0.03, 0.25)
-    vol_sd[: n * var] = 0.0
-    return {"log_vol": log_vol, "vol_sd": vol_sd, "rhythm": rhythm}
+def _own_states(left: Floats, cycle: bool) -> Floats:
+    """Share out what the factors and regressors leave between the level and the fast part."""
+    own = np.zeros((len(left), 4, left.shape[1]))
+    slow = uniform_filter1d(left, _LEVEL_WINDOW) if cycle else left
+    own[:, LEVEL], own[:, FAST] = _LEVEL_SHARE * slow, _FAST_SHARE * (left - slow)
+    return own
 
 
 def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Guess) -> list[State]:
-    """Draw dispersed states: each ranked series gets its own level, scale and skew in each."""
+    """Draw a state for each chain, around the first estimate and apart from the others."""
     n, length = data.order.shape
-    k, var, ranked = spec.n_factors, spec.dynamics == "var", data.n_groups[:, None] > 0
-    pad = ((0, 0), (0, data.coef_sd.shape[1] - guess.coef.shape[1]))
-    errors = one_step_errors(guess.latents - regression_term(data, np.pad(guess.coef, pad)))
-    size = np.maximum(typical_size(errors), 0.05)
-    shocks = np.clip(np.nan_to_num(errors / size), -4, 4)
-    common = _rough_shrinkage(data, guess, size, shocks) | _rough_volatility(data, shocks, var)
+    k, echoes = spec.n_factors, data.coef_sd.shape[1] - guess.coef.shape[1]
+    pilot = regression_term(data, np.pad(guess.coef, ((0, 0), (0, echoes))))
+    errors = one_step_errors(guess.latents - pilot)
+    size = np.maximum(typical_size(errors), _LEAST_ERROR)
+    shocks = np.clip(np.nan_to_num(errors / size), -CLIP, CLIP)
+    common = rough_shrinkage(data, guess, size, shocks) | rough_volatility(data, shocks, spec.var)
     regression = regression_term(data, common["coef"])
     rest = guess.latents - regression
     rest = np.where(np.isnan(rest), 0.5 * (carried(rest) + mean(rest)), rest)
     if spec.own:
         factors, loadings = _shock_factors(rest, shocks, size, k)
         transition, innovation = _rough_dynamics(factors, hyper)
+    tail_df = max(hyper.tail_df, _LEAST_DF) if spec.adaptive else hyper.tail_df
     states = []
     for rng in rngs:
-        level, log_scale, skew = rng.normal(0.0, [0.3, 0.2, 0.05], (n, 3)).T[..., None] * ranked
-        centre = _untied(rng, data, regression + rest, size)
-        moved = level * (not spec.own) + np.exp(log_scale) * (centre + skew * np.abs(centre))
-        latents = _into_bounds(rng, data, moved)
-        own, noise = np.zeros((n, 4, length)), 0.05 + 0.25 * rng.random(n)
+        centre, latents = _dispersed_latents(rng, spec, data, regression + rest, size)
+        own, noise = np.zeros((n, 4, length)), rng.uniform(_LEAST_NOISE, _MOST_NOISE, n)
         if spec.own:
             untied = centre - regression - rest
-            left = latents - untied - regression - loadings @ factors
-            slow = uniform_filter1d(left, 9) if spec.cycle else left
-            own[:, LEVEL], own[:, FAST] = 0.9 * slow, 0.5 * (left - slow)
-            noise = (0.15 + noise) * size[:, 0] ** 2 + untied.var(axis=1)
+            own = _own_states(latents - untied - regression - loadings @ factors, spec.cycle)
+            noise = (_OWN_NOISE + noise) * size[:, 0] ** 2 + untied.var(axis=1)
         else:
-            factors, loadings = latents - regression, np.eye(n)
-            if not var:
-                factors, loadings = _slow_factors(rng, factors, k)
+            if spec.var:
+                factors, loadings, noise = latents - regression, np.eye(n), np.zeros(n)
+            else:
+                factors, loadings = _slow_factors(rng, latents - regression, k)
             transition, innovation = _rough_dynamics(factors, hyper)
-        apart = 0.4 * hyper.own_sd * rng.standard_normal((n, len(hyper.own_sd)))
+        apart = _PARAMETERS_APART * hyper.own_sd * rng.standard_normal((n, len(hyper.own_sd)))
         fields: dict[str, Any] = common | {
             "latents": latents,
             "factors": factors,
             "transition": transition,
             "innovation": innovation,
             "loadings": loadings,
-            "noise": noise * (not var),
+            "noise": noise,
             "loading_local": np.ones((n, k)),
             "loading_steps": np.ones(k),
             "reach": data.reach,
             "own": own,
             "own_params": hyper.own_mean + apart,
             "own_centre": hyper.own_mean,
-            "tail_df": np.full(n, max(hyper.tail_df, 3.0) if spec.adaptive else hyper.tail_df),
+            "tail_df": np.full(n, tail_df),
         }
         fields |= dict.fromkeys(("tails", "jumps", "bursts"), np.ones((n, length)))
         states.append(State(**{name: np.array(a, float, order="C") for name, a in fields.items()}))
@@ -237,6 +228,6 @@ def warm_start(
         seen = np.isfinite(before)
         x[changed] = np.interp(new[changed], np.sort(before[seen]), np.sort(x[:length][seen]))
     state.latents[:] = _into_bounds(rng, data, state.latents)
-    if spec.dynamics == "var":
+    if spec.var:
         state.factors[:] = state.latents - regression_term(data, state.coef)
     return state

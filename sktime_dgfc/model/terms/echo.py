@@ -1,4 +1,4 @@
-"""What seasons do besides their fixed shape: echoes that let it evolve, and rhythms of variance."""
+"""Echoes, which let a season evolve. They follow the series, so they are not in the design."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from ...kernels.terms.echo import Echoes, echo_history
 from ...kernels.tuples import Floats, Ints
-from .clock import Rows, Season
+from ..calendar.rows import Rows
+from ..calendar.seasons import Clock, Season
 
 _WIDEST = 700  # rows of a cycle that can echo
 _RATE = 0.5  # a longer memory mostly learns to undo the fitted season's errors
-_ROWS_A_BIN = 20
+_FEWEST_CYCLES = 3
+_LEVEL_RATE = 3.0  # a cycle, so that the level takes out what is slower than the season
+_FASTEST_LEVEL = 0.3
 
 
 class Echo(NamedTuple):
@@ -41,32 +44,9 @@ def learn_echo(
     seasons: tuple[Season, ...], length: int, limit: Floats, fixed: Floats
 ) -> Echo | None:
     """Return echoes for the seasons that the history repeats often enough, if there are any."""
-    most = min(_WIDEST, length / 3)
-    repeated = tuple(s for s in seasons if s.kind != "year" and s.width() <= most)
+    most = min(_WIDEST, length / _FEWEST_CYCLES)
+    repeated = tuple(s for s in seasons if s.kind is not Clock.YEAR and s.width() <= most)
     if not repeated or not limit.any():
         return None
-    level_rate = np.array([min(0.3, 3 / season.width()) for season in repeated])
+    level_rate = np.array([min(_FASTEST_LEVEL, _LEVEL_RATE / s.width()) for s in repeated])
     return Echo(repeated, level_rate, np.full(len(repeated), _RATE), limit, fixed)
-
-
-Rhythms = tuple[tuple[Season, int], ...]  # a season, and the bins of its phase
-
-
-def learn_rhythms(seasons: tuple[Season, ...], rows: Rows) -> Rhythms:
-    """Return the seasons whose every bin has rows enough to learn a variance from."""
-    rhythms = []
-    for season in seasons:
-        size = len(season.open_days) if season.kind == "week" else round(season.width())
-        bins = size if size <= 24 else 24 if season.kind == "day" else 12
-        if len(rows.number) >= _ROWS_A_BIN * bins and rows.number[-1] >= 3 * season.period:
-            rhythms.append((season, bins))
-    return tuple(rhythms)
-
-
-def rhythm_slots(rhythms: Rhythms, rows: Rows) -> Ints:
-    """Return (rhythm, row): which multiplier applies, counting through all the rhythms."""
-    slots, taken = np.empty((len(rhythms), len(rows.number)), np.int64), 0
-    for row, (season, bins) in zip(slots, rhythms, strict=True):
-        row[:] = taken + season.bins(rows, bins)
-        taken += bins
-    return slots

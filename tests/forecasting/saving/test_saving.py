@@ -3,6 +3,7 @@
 import inspect
 import io
 import pickle
+from enum import Enum
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from sktime.base import load
 from sktime_dgfc import Prior
 from sktime_dgfc.forecasting.saving.records import FORMAT, RECORDS
 
-STORED = Path(__file__).parents[1] / "saved"
+STORED = Path(__file__).parents[2] / "saved"
 INDEXES = [
     pd.date_range("2020-01-01", periods=60, tz="America/New_York", name="day"),
     pd.date_range("2020-01-15", periods=60, freq=pd.DateOffset(months=1)),
@@ -64,7 +65,7 @@ def test_a_pickle_names_only_the_public_class_and_numpy(y):
     )
 
 
-@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.parametrize("number", range(1, FORMAT))
 def test_a_stored_file_opens_whole(number):
     """The file holds both forecasters, fitted to 20 months with a gap, and what they then gave."""
     y = mixed_frame(24)
@@ -79,9 +80,26 @@ def test_a_stored_file_opens_whole(number):
             assert forecaster.predict([1], y[["flow"]]).index[0] == y.index[22]
 
 
+def test_every_term_of_format_2_opens_and_forecasts_as_it_did():
+    """The file holds Auto with holidays and X, with months, as a joint panel, and with an end."""
+    stored = pickle.loads((STORED / "format_2_terms.pkl").read_bytes())
+    for forecaster, regressors, paths in stored:
+        X = None
+        if regressors is not None:
+            index = forecaster.predict([0]).index.droplevel(-1) if len(regressors) > 3 else None
+            times = pd.Index([forecaster.cutoff.shift(step)[0] for step in (1, 2, 3)])
+            X = pd.DataFrame(
+                regressors,
+                times if index is None else pd.MultiIndex.from_product([index, times]),
+                forecaster._fitted.coding.columns,
+            )
+        np.testing.assert_allclose(forecaster.predict_paths([1, 2, 3], X), paths, rtol=1e-6)
+
+
 def test_the_format_lists_every_field_of_its_records():
     for kind, fields in RECORDS.values():
-        assert fields.split() == list(inspect.signature(kind).parameters), "write a migration"
+        expected = ["value"] if issubclass(kind, Enum) else list(inspect.signature(kind).parameters)
+        assert fields.split() == expected, "write a migration"
 
 
 def test_posteriors_and_distributions_of_any_release_load(y):

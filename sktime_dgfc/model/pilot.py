@@ -7,11 +7,23 @@ where a value is missing.
 import numpy as np
 import scipy  # scipy.signal is slow to import, and loads on first use
 
-from ...kernels.tuples import Floats
+from ..kernels.tuples import Floats
 
 _RHO = 0.8  # rows are partly differenced, so that a wandering level does little harm
 _PRIOR_SCALE = 3.0  # in errors, times a column's own
 _FEWEST_FOR_LAGS = 12
+_SPARE_ROWS = 8  # beyond two for each column, for a pilot to be trusted in full
+_MOST_PERSISTENT = 0.95
+_WILD = 6.0  # mean errors, at which an error stops adding to the typical size
+_SD_OVER_MEAN_SIZE = 1.25  # of a normal
+_AVERAGE_RATE = 0.2
+_FIRST_FEW = 5
+TINY = 1e-12  # keeps a ratio of standardised quantities finite
+
+
+def affordable(columns: int, length: int) -> float:
+    """Return a factor for the columns' prior scales, which falls steeply once rows are too few."""
+    return min(1.0, (length / (2 * columns + _SPARE_ROWS)) ** 4)
 
 
 def _partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
@@ -19,7 +31,7 @@ def _partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
     joined = np.append(False, seen[1:] & seen[:-1])
     a = np.where(seen, a, 0.0)
     out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
-    out[..., 1:] -= _RHO * joined[1:] * a[..., :-1]
+    out[..., 1:] -= np.where(joined[1:], _RHO, 0.0) * a[..., :-1]
     return out
 
 
@@ -61,7 +73,7 @@ class Ridge:
         The regression takes them to have an autocorrelation of its own. Where theirs is lower, a
         quick wave is less certain than it supposes, and a slow one more.
         """
-        rho = np.clip(autocorrelation(self.residuals(z)), 0.0, 0.95)
+        rho = np.clip(autocorrelation(self.residuals(z)), 0.0, _MOST_PERSISTENT)
         turn = np.maximum(autocorrelation(self.columns).T, -1.0)
         return self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
 
@@ -85,7 +97,7 @@ def mean(z: Floats) -> Floats:
 
 def autocorrelation(z: Floats) -> Floats:
     """Return each series' lag-1 autocorrelation about zero, keeping the axis."""
-    return 1 - 0.5 * mean(np.diff(z) ** 2) / np.maximum(mean(z**2), 1e-12)
+    return 1 - 0.5 * mean(np.diff(z) ** 2) / np.maximum(mean(z**2), TINY)
 
 
 def carried(z: Floats) -> Floats:
@@ -98,9 +110,9 @@ def carried(z: Floats) -> Floats:
     return np.nan_to_num(np.take_along_axis(z, last, -1))
 
 
-def moving_average(z: Floats, rate: float = 0.2) -> Floats:
+def moving_average(z: Floats, rate: float = _AVERAGE_RATE) -> Floats:
     """Return exponentially weighted averages, started from the first few values."""
-    start = z[..., :5].mean(axis=-1, keepdims=True)
+    start = z[..., :_FIRST_FEW].mean(axis=-1, keepdims=True)
     return scipy.signal.lfilter([rate], [1, rate - 1], z - start) + start
 
 
@@ -124,4 +136,7 @@ def one_step_errors(z: Floats) -> Floats:
 def typical_size(errors: Floats) -> Floats:
     """Return a deviation (..., 1) that a few wild errors do not set."""
     size = np.abs(errors)
-    return 1.25 * mean(np.minimum(size, 6 * mean(np.minimum(size, 6 * mean(size)))))
+    typical = mean(size)
+    for _ in range(2):
+        typical = mean(np.minimum(size, _WILD * typical))
+    return _SD_OVER_MEAN_SIZE * typical

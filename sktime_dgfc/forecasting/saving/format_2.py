@@ -1,0 +1,89 @@
+"""The migration from format 2 to format 3, from plain data to plain data.
+
+Format 2 had strings where there are now enums, and one record for every kind of regressor.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .plain import record
+
+Plain = dict[str, Any]
+
+
+def _waves(recipe: Plain, block: Plain) -> Iterator[Plain]:
+    """Cut a block into runs that are alike; one from format 1 holds all the seasons."""
+    kinds = zip(block["group"], block["component"], recipe["shapes"].tolist(), strict=True)
+    start = 0
+    for (group, component, drift), run in itertools.groupby(kinds):
+        own = slice(start, start := start + len(list(run)))
+        yield record(
+            "waves",
+            season=recipe["season"],
+            harmonics=recipe["harmonics"][own],
+            phases=recipe["phases"][own],
+            sd=np.array(block["sd"][own]),
+            group=group,
+            component=component,
+            length=recipe["length"],
+            drift=int(drift),
+            weekdays=recipe.get("weekdays", ()),
+            days=recipe.get("days"),
+        )
+
+
+def _date(rule: str, shift: int, span: int, key: int) -> Plain:
+    way = record("way", rule=record("rule", value=rule), shift=shift, span=span)
+    return record("date", way=way, key=key)
+
+
+def _terms(block: Plain) -> Iterator[Plain]:
+    kind, recipe = block["kind"], dict(block["recipe"]["fields"]["items"])
+    if kind == "waves":
+        yield from _waves(recipe, block)
+    elif kind == "days":
+        yield record("sharp_dates", dates=tuple(_date(*date) for date in recipe["dates"]))
+    elif kind == "holidays":
+        yield record("listed_days", **recipe, sd=block["sd"][0], group=block["group"][0])
+    else:
+        yield record("month_mix" if kind == "months" else kind, **recipe)
+
+
+def _design(old: Plain) -> Plain:
+    terms = tuple(term for block in old["blocks"] for term in _terms(block["fields"]))
+    return {"length": old["length"], "terms": terms}
+
+
+def _spec(old: Plain) -> Plain:
+    new = dict(old)
+    new["var"] = new.pop("dynamics") == "var"
+    new["margins"] = tuple(record("margin_kind", value=kind) for kind in old["margins"])
+    new["differences"] = tuple(record("difference", value=kind) for kind in old["differences"])
+    new["trend"] = record("trend_prior", value=old.get("trend", "shrunk"))
+    return new
+
+
+_CHANGES: dict[str, Callable[[Plain], Plain]] = {
+    "design": _design,
+    "spec": _spec,
+    "season": lambda old: old | {"kind": record("clock", value=old["kind"])},
+    "scale": lambda old: old | {"difference": record("difference", value=old["difference"])},
+}
+
+
+def _migrated(value: Any) -> Any:
+    """Change the records within a value, the innermost first."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_migrated, value))
+    if type(value) is not dict:
+        return value
+    fields = {name: _migrated(field) for name, field in value["fields"].items()}
+    return record(value["type"], **_CHANGES.get(value["type"], dict)(fields))
+
+
+def migrate(saved: Plain) -> Plain:
+    """Return the saved form of a forecaster or a posterior in format 3."""
+    return {name: _migrated(part) for name, part in saved.items()} | {"format": 3}

@@ -1,0 +1,1 @@
+"""Rows on the wall clock: their phases, dates and opening hours."""

@@ -1,1 +1,0 @@
-"""From a calendar and X to the columns of a regression."""

@@ -1,0 +1,161 @@
+"""The terms that the calendar offers: some for every model, and some that must earn a place."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.tuples import Ints
+from ..calendar.rows import DAY, SHORTEST_MONTH, WEEKEND, YEAR, Rows, weekday_of
+from ..calendar.seasons import Clock, Season, Seasons
+from ..terms.dates import SHARP_SD
+from ..terms.holidays import ListedDays
+from ..terms.term import HOLIDAYS, Term
+from ..terms.waves import COSINE, SINE, Waves
+
+Holidays = Mapping[str, Ints]  # by name: days since 1970, reaching far past the history
+
+
+class Turn(Enum):
+    """When a term is considered. Each turn is judged on what the earlier ones leave."""
+
+    ALWAYS = auto()
+    BROAD = auto()
+    FINE = auto()
+
+
+class Offer(NamedTuple):
+    """A term, and its turn."""
+
+    turn: Turn
+    term: Term
+
+
+class Band(NamedTuple):
+    """Harmonics that are shrunk together, and their prior scale."""
+
+    low: int
+    high: int
+    sd: float
+
+
+_MAIN_HARMONICS = 6
+_BANDS = (Band(1, 2, 1.0), Band(3, 6, 0.5), Band(7, 12, 0.25), Band(13, 26, 0.25))
+_WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape differs
+_HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
+_NARROW = 24  # rows of a season that gets all of its harmonics
+_ROWS_A_HARMONIC = 8
+_MOST_DRIFTS = 3  # half-cosines over the history
+_CYCLES_A_DRIFT = 4
+_DRIFT_SD = 0.3
+_AROUND = 7  # days either side of a holiday
+_NEAR_SD = 0.5  # of a whole week beside a holiday
+
+
+def _waves(season: Season, band: Band, length: int, *variant: object) -> Iterator[Waves]:
+    """Yield the band's harmonics, if the season has any and the rows can afford them."""
+    affordable = max(_MAIN_HARMONICS, length // _ROWS_A_HARMONIC)
+    waves = []
+    for harmonic in range(band.low, min(band.high, int(season.phases() / 2), affordable) + 1):
+        waves.append((harmonic, COSINE))
+        if 2 * harmonic != season.phases():  # where the sine is zero on every row
+            waves.append((harmonic, SINE))
+    if waves:
+        harmonics, phases = np.array(waves).T
+        sd, group = np.full(len(waves), band.sd), (season.name, band.low, *variant)
+        yield Waves(season, harmonics, phases, sd, group, season.name, length)
+
+
+def _fixed_shape(season: Season, length: int) -> Iterator[Offer]:
+    for band in _BANDS:
+        main = band.high <= _MAIN_HARMONICS or season.width() <= _NARROW
+        if season.kind is Clock.WEEK:  # a week is not smooth
+            band = band._replace(sd=1.0)
+        for waves in _waves(season, band, length):
+            yield Offer(Turn.ALWAYS if main else Turn.FINE, waves)
+
+
+def _slow_change(season: Season, length: int) -> Iterator[Offer]:
+    count = min(int(length / season.width() / _CYCLES_A_DRIFT), _MOST_DRIFTS)
+    for drift in range(1, count + 1):
+        for waves in _waves(season, Band(1, _MAIN_HARMONICS, _DRIFT_SD / drift), length, "drift"):
+            sd = waves.sd / np.sqrt(waves.harmonics)
+            yield Offer(Turn.FINE, replace(waves, sd=sd, drift=drift))
+
+
+def _shape_by_weekday(day: Season, week: Season, length: int) -> Iterator[Offer]:
+    """Let the day's shape differ at weekends, and on any one day."""
+    singles = [(Turn.FINE, (weekday,)) for weekday in week.open_days]
+    for turn, weekdays in [(Turn.BROAD, WEEKEND), *singles]:
+        for band in _WEEKDAY_BANDS:
+            for waves in _waves(day, band, length, weekdays):
+                yield Offer(turn, replace(waves, weekdays=weekdays, component=week.name))
+
+
+def season_offers(seasons: Seasons, length: int) -> Iterator[Offer]:
+    """Yield the seasons' terms."""
+    for season in seasons:
+        yield from _fixed_shape(season, length)
+        yield from _slow_change(season, length)
+    by_kind = {season.kind: season for season in seasons}
+    if Clock.DAY in by_kind and Clock.WEEK in by_kind:
+        yield from _shape_by_weekday(by_kind[Clock.DAY], by_kind[Clock.WEEK], length)
+
+
+def _in_long_rows(holidays: Holidays) -> Iterator[Offer]:
+    """Count each holiday's days in a week or a month, and those of the weeks on either side."""
+    for name, days in holidays.items():
+        yield Offer(Turn.ALWAYS, ListedDays((days,), 1.0, name))
+        for offsets in (range(-_AROUND, 0), range(1, _AROUND + 1)):
+            near = np.unique(np.add.outer(days, offsets))
+            yield Offer(Turn.ALWAYS, ListedDays((near,), _NEAR_SD / _AROUND, (name, offsets[0])))
+
+
+def _split_weekends(days: Ints) -> tuple[Ints, Ints]:
+    """Return the days that fall on working days, and the others."""
+    weekend = np.isin(weekday_of(days), WEEKEND)
+    return days[~weekend], days[weekend]
+
+
+def _in_days(holidays: Holidays, seasons: Seasons, length: int) -> Iterator[Offer]:
+    """Let each holiday depart from what holidays do in general, which serves one not yet seen."""
+    every = np.unique(np.concatenate(list(holidays.values())))
+    eves, morrows = (_split_weekends(np.setdiff1d(every + side, every)) for side in (-1, 1))
+    yield Offer(Turn.ALWAYS, ListedDays(_split_weekends(every), SHARP_SD, ("any", 0)))
+    yield Offer(Turn.ALWAYS, ListedDays(eves + morrows, 1.0, ("any", 1)))
+    for name, days in holidays.items():
+        working, weekend = _split_weekends(days)
+        yield Offer(Turn.ALWAYS, ListedDays((working,), 1.0, name))
+        yield Offer(Turn.BROAD, ListedDays((weekend,), 1.0, name))
+        for offset in (*range(-_AROUND, 0), *range(1, _AROUND + 1)):
+            near = ListedDays((np.setdiff1d(days + offset, every),), 1.0, (name, offset))
+            yield Offer(Turn.BROAD if abs(offset) == 1 else Turn.FINE, near)
+    for season in seasons:
+        if season.kind is Clock.DAY:
+            for waves in _waves(season, _HOLIDAY_BAND, length, HOLIDAYS):
+                working = _split_weekends(every)[0]
+                yield Offer(Turn.ALWAYS, replace(waves, days=working, component=HOLIDAYS))
+
+
+def _is_informative(term: Term, rows: Rows) -> bool:
+    """Say whether listed days mark some training row, and are more than a fixed month."""
+    if not isinstance(term, ListedDays):
+        return True
+    columns = term.columns(rows, 0)
+    if rows.step < SHORTEST_MONTH:
+        return bool(columns.any())
+    year = round(YEAR * DAY / rows.step)
+    return columns.shape[1] <= year or bool((columns[:, year:] != columns[:, :-year]).any())
+
+
+def holiday_offers(holidays: Holidays, seasons: Seasons, rows: Rows) -> list[Offer]:
+    """Return the terms for holidays and the days around them."""
+    if not holidays:
+        return []
+    if rows.step > DAY:
+        offers = _in_long_rows(holidays)
+    else:
+        offers = _in_days(holidays, seasons, len(rows.number))
+    return [offer for offer in offers if _is_informative(offer.term, rows)]

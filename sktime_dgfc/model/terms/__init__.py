@@ -1,0 +1,1 @@
+"""The kinds of regressor, a file each, and the design that stacks them."""
