@@ -14,15 +14,24 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from sktime_dgfc import Prior
 from sktime_dgfc.kernels.allocate import allocate
-from sktime_dgfc.kernels.compiler.jit import kernel, uncached_entry
+from sktime_dgfc.kernels.compiler.jit import addresses, kernel, uncached_entry
 from sktime_dgfc.kernels.compiler.reference import by_reference
+from sktime_dgfc.kernels.sweep import run_steps
+from sktime_dgfc.kernels.terms.own_step import BORROWED_VARIANCE
 from sktime_dgfc.kernels.terms.sharing import REACH_SD
 from sktime_dgfc.kernels.terms.tails import DF_SD, LEAST_DF
 from sktime_dgfc.kernels.terms.volatility import RHYTHM_SHAPE
 from sktime_dgfc.kernels.tuples import FAST, LEVEL, Data, Keep, Output, State
 from sktime_dgfc.model.prediction.identified import own_covariance, own_transition
 from sktime_dgfc.model.prior import resolve
-from sktime_dgfc.model.sampling.chains import Job, empty_output, new_chain, sizes_for, sweeps_for
+from sktime_dgfc.model.sampling.chains import (
+    Job,
+    empty_output,
+    new_chain,
+    new_work,
+    sizes_for,
+    steps_of,
+)
 
 LENGTH = 12
 TIES = np.array([0, 3, 4, 6, 7, 8, 11, 12])
@@ -123,6 +132,7 @@ def observe(case, latents, **known):
         learn_tails=case.adaptive,
         sharing=case.sharing,
         moves=case.moves,
+        var=case.var,
         turns=2,
         **known,
     )
@@ -143,6 +153,9 @@ def draw_regression(rng, case, hyper):
         "shared_sd": np.array([0, 1, 0.7])[:p] * case.sharing,
         "shared_group": np.array([0, 0, 1])[:p],
         "reach": np.array([1.0, 0.5, 2.0]),
+        "group_effect": np.array([[0, 0.8, -0.4], [0, -0.6, 0], [0, 0.8, 0.5]])[:, :p]
+        * case.sharing,
+        "borrowed": np.array([0, 0, 6.0 if case.own and case.regressors else 0]),
     }
     local = rng.standard_cauchy((n, g)) ** 2
     common, scale = (hyper.coef_scale * rng.standard_cauchy((2, g))) ** 2
@@ -150,7 +163,8 @@ def draw_regression(rng, case, hyper):
     reach = known["reach"] * (1 + REACH_SD * case.sharing * rng.standard_normal(n))
     group, sd = known["coef_group"], known["coef_sd"]
     multiplier = np.where(group < 0, 1, np.take_along_axis(local * common, group, 1))
-    coef = sd * np.sqrt(multiplier) * rng.standard_normal((n, p)) + np.outer(reach, shared)
+    coef = sd * np.sqrt(multiplier) * rng.standard_normal((n, p))
+    coef += reach[:, None] * (shared + known["group_effect"])
     columns = np.hstack([known["design"][known["design_of"]], known["private"]])
     state = {"coef": coef, "coef_local": local, "coef_global": common}
     state |= {"shared": shared, "shared_scale": scale, "reach": reach}
@@ -188,7 +202,8 @@ def draw_model(rng, case):
     local = rng.gamma(hyper.loading_df / 2, 2 / hyper.loading_df, (n, k))
     steps = rng.gamma([hyper.first_shrinkage] + [hyper.later_shrinkage] * (k - 1))
     loadings = rng.standard_normal((n, k)) / np.sqrt(local * np.cumprod(steps))
-    noise = hyper.noise_rate / rng.gamma(hyper.noise_shape, size=n)
+    half = known["borrowed"] / 2
+    noise = (hyper.noise_rate + half * BORROWED_VARIANCE) / rng.gamma(hyper.noise_shape + half)
     if case.var:
         loadings, noise = np.eye(n), np.zeros(n)
 
@@ -279,20 +294,20 @@ def statistics(state):
 
 
 def chain_at(case, data, state):
-    """Return a chain at the state, and the scratch of its sweep."""
+    """Return a chain at the state, and the steps of its sweep."""
     gaps = np.ascontiguousarray(np.argwhere(data.observed == 0))
     keep = Keep(np.zeros(4, np.int64), NOTHING, NOTHING, gaps, 1)
-    job = Job(case.var, data, case.hyper(), keep, [state], [], 0, 1, 1)
+    job = Job(data, case.hyper(), keep, [state], [], 0, 1, 1)
     draws, ends, kept = empty_output(job)
     chain = new_chain(data, job.hyper, state, Output(keep, draws, ends, kept[0]), 1)
-    return chain, allocate(sweeps_for(job.var, data)[1], sizes_for(state))
+    return chain, steps_of(job)
 
 
 def run_sweeps(rng, case, data, state, count):
     """Run warm-up sweeps, then as many later ones, keeping the last; return the chain."""
-    chain, work = chain_at(case, data, state)
-    sweeps = sweeps_for(case.var, data)[0]
-    sweeps(rng, chain._replace(thin=count), work, -count, count)
+    chain, steps = chain_at(case, data, state)
+    work = new_work(steps, state)
+    run_steps(rng, addresses(steps), chain._replace(thin=count), work, -count, count)
     return chain
 
 

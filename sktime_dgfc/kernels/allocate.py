@@ -11,12 +11,11 @@ from typing import Any, TypeVar, get_args
 
 import numpy as np
 
+from .compiler.jit import element_type
 from .compiler.lanes import LANES
-from .tuples import Floats, Ints, Singles
 
 S = TypeVar("S")
 WARP_KNOTS = 6
-_DTYPES = {Floats: np.float64, Singles: np.float32, Ints: np.int64}
 
 
 def padded(size: int) -> int:
@@ -45,7 +44,7 @@ def _layout(kind: Any, sizes: tuple[tuple[str, int], ...]) -> tuple[list[Any], i
                 continue
             array, *axes = get_args(field)
             shape = tuple(named.get(axis, axis) for axis in axes)
-            arrays.append((end, shape, _DTYPES[array]))
+            arrays.append((end, shape, element_type(array)))
             end += 8 * padded(math.prod(shape))
 
     visit(kind)

@@ -1,31 +1,22 @@
-"""The sweeps, as lists of their steps. Each runs a batch, and keeps draws on the way.
+"""The sweeps, as lists of their steps. ``run_steps`` runs a batch, and keeps draws on the way.
 
-Sweeps are numbered so that the warm-up is negative.
+Sweeps are numbered so that the warm-up is negative. A model compiles only the steps that it has.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from .compiler.jit import entry, kernel
-from .compiler.reference import by_reference
+from .compiler.jit import Step, entry, kernel
+from .compiler.reference import by_reference, call_step
 from .conditionals import dynamics, latents, loadings, rounds, shrinkage
-from .conditionals.dynamics import draw_dynamics
 from .conditionals.factors import Solve, draw_factors, prepare_factors
-from .conditionals.latents import draw_latents
-from .conditionals.loadings import draw_loadings
-from .conditionals.rounds import draw_rounds
-from .conditionals.shrinkage import draw_coef_shrinkage, draw_loading_shrinkage
 from .moves import remix
 from .moves.factor_warps import FactorWarp, warp_without_factors
-from .moves.remix import remix_factors
 from .moves.scale import scale_series
 from .numerics.variates import pick
 from .prediction.record import record
 from .terms import own_step, var_copula, volatility
-from .terms.own_step import draw_loadings_and_own, draw_own_centre
 from .terms.sharing import draw_shared
-from .terms.var_copula import draw_var_latents
-from .terms.volatility import clear, draw_common_volatility, draw_volatility
-from .tuples import Cells, Data, Hyper, Output, Priors, Rng, State, Var
+from .tuples import Cells, Data, Hyper, Ints, Output, Priors, Rng, State, Var
 
 _RELAX = -0.6  # see ``variates.relaxed_normal``; a warp leaves no old factors to relax from
 _ROUNDS = 5  # each adds a sixth to the time, and about as much to the worst ESS
@@ -46,21 +37,12 @@ class Chain(NamedTuple):
     thin: int
 
 
-class SteadyWork(NamedTuple):
-    """The scratch of each step of ``steady_sweeps``."""
+class Work(NamedTuple):
+    """The steps' scratch. What a model's steps do not use is empty."""
 
     shrinkage: shrinkage.Scratch
     remix: remix.Scratch
     rounds: rounds.Scratch
-    loadings: loadings.Scratch
-    latents: latents.Scratch
-
-
-class FactorWork(NamedTuple):
-    """The scratch of each step of ``factor_sweeps``."""
-
-    shrinkage: shrinkage.Scratch
-    remix: remix.Scratch
     dynamics: dynamics.Scratch
     factors: Solve
     warp: FactorWarp
@@ -68,102 +50,174 @@ class FactorWork(NamedTuple):
     own: own_step.Scratch
     volatility: volatility.Scratch
     latents: latents.Scratch
-
-
-class VarWork(NamedTuple):
-    """The scratch of each step of ``var_sweeps``."""
-
-    shrinkage: shrinkage.Scratch
-    dynamics: dynamics.Scratch
-    latents: var_copula.Scratch
-    volatility: volatility.Common
-
-
-@kernel
-def _draw_coef_priors(rng: Rng, chain: Chain, scratch: shrinkage.Scratch) -> None:
-    draw_coef_shrinkage(rng, chain.data, chain.hyper, chain.state, chain.priors, scratch)
-    if chain.data.sharing:
-        draw_shared(rng, chain.data, chain.hyper, chain.state, chain.priors)
-
-
-@kernel
-def _open_sweep(rng: Rng, chain: Chain, priors: shrinkage.Scratch, basis: remix.Scratch) -> None:
-    """Draw the priors' scales, then the moves that only priors constrain."""
-    draw_loading_shrinkage(rng, chain.hyper, chain.state, chain.priors, priors)
-    _draw_coef_priors(rng, chain, priors)
-    if chain.data.moves:
-        scale_series(rng, chain.data, chain.hyper, chain.state, chain.cells, chain.priors)
-        remix_factors(rng, chain.hyper, chain.state, chain.priors, basis)
+    var_latents: var_copula.Scratch
 
 
 @kernel
 def _to_warp(rng: Rng, data: Data, sweep: int) -> int:
     """Return the series to warp with the factors integrated out, or -1."""
     i = pick(rng, len(data.n_groups))
-    due = data.moves and not data.own and sweep % _WARP_EVERY == 0
+    due = data.moves and sweep % _WARP_EVERY == 0
     return i if due and data.n_groups[i] > 0 else -1
 
 
-@entry
-def steady_sweeps(rng: Rng, chain: Chain, work: SteadyWork, start: int, stop: int) -> None:
-    """Run Algorithm 3 with the moves, given constant variances and no own states."""
-    chain, work = by_reference(chain), by_reference(work)
-    data, hyper, state = chain.data, chain.hyper, chain.state
-    cells, priors, var = chain.cells, chain.priors, chain.var
-    gaps = len(chain.out.keep.gap_cells) > 0
-    for s in range(start, stop):
-        _open_sweep(rng, chain, work.shrinkage, work.remix)
-        count, warped = _ROUNDS if s >= 0 else _WARMUP_ROUNDS, _to_warp(rng, data, s)
-        draw_rounds(rng, data, hyper, state, cells, priors, var, work.rounds, count, warped)
-        if gaps:  # the rounds took the missing cells as given; these steps integrate them out
-            prepare_factors(rng, state, cells, var, work.rounds.solve, data.own, data.own)
-            draw_factors(rng, state, work.rounds.solve, data.own, 0.0)
-        if gaps or state.coef.shape[1]:
-            draw_loadings(rng, data, hyper, state, cells, priors, work.loadings)
-        draw_latents(rng, data, state, cells, work.latents, s)
-        record(data, state, cells, var, chain.out, s, chain.thin)
+@Step
+def loading_priors(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw phi and tau."""
+    shrinkage.draw_loading_shrinkage(rng, c.hyper, c.state, c.priors, work.shrinkage)
+
+
+@Step
+def coef_priors(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw the horseshoe's scales, and the effects that the series share."""
+    shrinkage.draw_coef_shrinkage(rng, c.data, c.hyper, c.state, c.priors, work.shrinkage)
+    if c.data.sharing:
+        draw_shared(rng, c.data, c.hyper, c.state, c.priors)
+
+
+@Step
+def series_scales(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Rescale each ranked series, which only priors constrain."""
+    scale_series(rng, c.data, c.hyper, c.state, c.cells, c.priors)
+
+
+@Step
+def factor_basis(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Change the factors' basis, likewise."""
+    remix.remix_factors(rng, c.hyper, c.state, c.priors, work.remix)
+
+
+@Step
+def steady_rounds(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw factors, loadings, variances and dynamics several times, given constant variances."""
+    count, warped = _ROUNDS if sweep >= 0 else _WARMUP_ROUNDS, _to_warp(rng, c.data, sweep)
+    rounds.draw_rounds(
+        rng, c.data, c.hyper, c.state, c.cells, c.priors, c.var, work.rounds, count, warped
+    )
+    if len(c.out.keep.gap_cells):  # the rounds took those as given; this integrates them out
+        prepare_factors(rng, c.state, c.cells, c.var, work.rounds.solve, c.data.own, c.data.own)
+        draw_factors(rng, c.state, work.rounds.solve, c.data.own, 0.0)
+
+
+@Step
+def factor_dynamics(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw G and Sigma."""
+    shifted = c.data.moves and not c.data.var
+    dynamics.draw_dynamics(
+        rng, c.data, c.hyper, c.state, c.cells, c.priors, c.var, work.dynamics, shifted
+    )
+
+
+@Step
+def factors_and_warp(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw the factors of a model without own states, now and then after a warp."""
+    warped = _to_warp(rng, c.data, sweep)
+    prepare_factors(rng, c.state, c.cells, c.var, work.factors, c.data.own, c.data.own)
+    if warped >= 0:
+        warp_without_factors(rng, c.data, c.state, c.cells, work.factors, warped, work.warp)
+    draw_factors(rng, c.state, work.factors, c.data.own, 0.0 if warped >= 0 else _RELAX)
+
+
+@Step
+def factors_beside_own(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw the factors: in turn given the own states, and given their sum with the common part."""
+    given_sum = sweep % 2 == 1
+    prepare_factors(rng, c.state, c.cells, c.var, work.factors, c.data.own, given_sum)
+    draw_factors(rng, c.state, work.factors, given_sum, 0.0)
+
+
+@Step
+def regressions(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw loadings, coefficients and v."""
+    loadings.draw_loadings(rng, c.data, c.hyper, c.state, c.cells, c.priors, work.loadings)
+
+
+@Step
+def own_parameters(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw those, with each series' own state and its parameters."""
+    own_step.draw_loadings_and_own(
+        rng, c.data, c.hyper, c.state, c.cells, c.priors, work.own, sweep
+    )
+    own_step.draw_own_centre(rng, c.data, c.hyper, c.state)
+
+
+@Step
+def variances(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw tails, rhythms and volatility, which mix fast, every second sweep."""
+    if sweep % 2 == 1:
+        volatility.draw_volatility(rng, c.data, c.hyper, c.state, c.cells, c.var, work.volatility)
+
+
+@Step
+def cell_latents(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw the latents."""
+    latents.draw_latents(rng, c.data, c.state, c.cells, work.latents, sweep)
+
+
+@Step
+def var_latents(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Draw the VAR copula's latents and coefficients, and any common volatility."""
+    var_copula.draw_var_latents(rng, c.data, c.state, c.cells, c.priors, c.var, work.var_latents)
+    if c.data.volatile:
+        common = work.volatility.common
+        volatility.clear(common.shocks)
+        volatility.draw_common_volatility(rng, c.hyper, c.state, c.cells, c.var, common)
+
+
+@Step
+def keep_draw(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
+    """Keep the state, if it is due."""
+    record(c.data, c.state, c.cells, c.var, c.out, sweep, c.thin)
+
+
+# The fields of ``Work`` that each step uses. The slowest to compile come first, to start first.
+SCRATCH = {
+    steady_rounds: ("rounds",),
+    own_parameters: ("own",),
+    factors_and_warp: ("factors", "warp"),
+    factor_dynamics: ("dynamics",),
+    variances: ("volatility",),
+    factors_beside_own: ("factors",),
+    var_latents: ("var_latents", "volatility"),
+    cell_latents: ("latents",),
+    regressions: ("loadings",),
+    factor_basis: ("remix",),
+    keep_draw: (),
+    coef_priors: ("shrinkage",),
+    series_scales: (),
+    loading_priors: ("shrinkage",),
+}
+
+
+def sweep_for(data: Data, n_factors: int) -> list[Step]:
+    """Return the steps of one sweep: Algorithm 3, with the model's terms and the moves."""
+    if data.var:
+        return [coef_priors, factor_dynamics, var_latents, keep_draw]
+    steps = [loading_priors, coef_priors]
+    if data.moves:
+        steps += [series_scales, factor_basis]
+    if data.own:
+        steps += [factor_dynamics, factors_beside_own, own_parameters]
+    elif data.volatile or not data.moves:
+        steps += [factor_dynamics, factors_and_warp, regressions]
+    elif data.coef_sd.size or not data.observed.all():
+        steps += [steady_rounds, regressions]
+    else:
+        steps += [steady_rounds]
+    if data.volatile:
+        steps += [variances]
+    if not n_factors:
+        of_factors = loading_priors, factor_basis, factor_dynamics, factors_beside_own
+        steps = [step for step in steps if step not in of_factors]
+    return [*steps, cell_latents, keep_draw]
 
 
 @entry
-def factor_sweeps(rng: Rng, chain: Chain, work: FactorWork, start: int, stop: int) -> None:
-    """Run Algorithm 3 with any of the optional terms, and the moves if asked."""
+def run_steps(
+    rng: Rng, steps: Annotated[Ints, "steps"], chain: Chain, work: Work, start: int, stop: int
+) -> None:
+    """Run the sweeps from start to stop, given the ``addresses`` of their steps."""
     chain, work = by_reference(chain), by_reference(work)
-    data, hyper, state = chain.data, chain.hyper, chain.state
-    cells, priors, var = chain.cells, chain.priors, chain.var
-    for s in range(start, stop):
-        _open_sweep(rng, chain, work.shrinkage, work.remix)
-        draw_dynamics(rng, data, hyper, state, cells, priors, var, work.dynamics, data.moves)
-
-        given_sum, warped = data.own and s % 2 == 1, _to_warp(rng, data, s)
-        prepare_factors(rng, state, cells, var, work.factors, data.own, given_sum)
-        if warped >= 0:
-            warp_without_factors(rng, data, state, cells, work.factors, warped, work.warp)
-        draw_factors(
-            rng, state, work.factors, given_sum, 0.0 if warped >= 0 or data.own else _RELAX
-        )
-
-        if data.own:
-            draw_loadings_and_own(rng, data, hyper, state, cells, priors, work.own, s)
-            draw_own_centre(rng, data, hyper, state)
-        else:
-            draw_loadings(rng, data, hyper, state, cells, priors, work.loadings)
-        if data.volatile and s % 2 == 1:
-            draw_volatility(rng, data, hyper, state, cells, var, work.volatility)
-        draw_latents(rng, data, state, cells, work.latents, s)
-        record(data, state, cells, var, chain.out, s, chain.thin)
-
-
-@entry
-def var_sweeps(rng: Rng, chain: Chain, work: VarWork, start: int, stop: int) -> None:
-    """Run the VAR copula: no loadings, no noise and no own states."""
-    chain, work = by_reference(chain), by_reference(work)
-    data, hyper, state = chain.data, chain.hyper, chain.state
-    cells, priors, var = chain.cells, chain.priors, chain.var
-    for s in range(start, stop):
-        _draw_coef_priors(rng, chain, work.shrinkage)
-        draw_dynamics(rng, data, hyper, state, cells, priors, var, work.dynamics, False)
-        draw_var_latents(rng, data, state, cells, priors, var, work.latents)
-        if data.volatile:
-            clear(work.volatility.shocks)
-            draw_common_volatility(rng, hyper, state, cells, var, work.volatility)
-        record(data, state, cells, var, chain.out, s, chain.thin)
+    for sweep in range(start, stop):
+        for j in range(len(steps)):
+            call_step(steps[j], rng, chain, work, sweep)

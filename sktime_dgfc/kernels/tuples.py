@@ -2,7 +2,7 @@
 
 Sizes: T times, n series, k factors, p regressors, g groups of regressors, M kept draws. A capital
 K is k padded to whole lanes. Time is the last axis, so that inner loops run over long rows.
-A field's annotation gives its shape, from which ``allocate`` makes it.
+A field's annotation gives its shape, from which ``allocate`` makes it and the compiler types it.
 """
 
 from typing import Annotated, NamedTuple
@@ -28,28 +28,31 @@ PHI, PSI, LEVEL_VAR, SLOPE_VAR, LAG_1, LAG_2, FAST_VAR = range(7)
 class Data(NamedTuple):
     """What the sampler knows of the observations, and which terms the model has."""
 
-    order: Ints  # (n, T) times: the observed cells by value, then the missing ones
-    edges: Ints  # (n, T + 1) tie group j is order[edges[j]:edges[j + 1]]
-    n_groups: Ints  # (n,) zero for a series with a fixed (power) link
-    lower: Floats  # (n, T) fixed bounds of the cells that are not ranked
-    upper: Floats  # (n, T)
-    observed: Floats  # (n, T) one, or zero where missing
-    n_observed: Ints  # (n,)
-    design: Floats  # (2, ., T) common regressors, for levels and for differences
-    design_of: Ints  # (n,) which of the two a series uses
-    private: Floats  # (n, ., T) each series' own regressors, which follow the common ones
-    coef_sd: Floats  # (n, p) prior scale before shrinkage; zero leaves a regressor out
-    coef_group: Ints  # (n, p) shrinkage group, or -1 for none
-    shared_sd: Floats  # (p,) prior scale of the effect that series share; zero for none
-    shared_group: Ints  # (p,)
-    reach: Floats  # (n,) how much of the shared effect each series is expected to have
-    slots: Ints  # (rhythms, T) which element of ``State.rhythm`` applies to each time
+    order: Annotated[Ints, "n", "T"]  # times: observed cells by value, then missing ones
+    edges: Annotated[Ints, "n", "T + 1"]  # tie group j is order[edges[j]:edges[j + 1]]
+    n_groups: Annotated[Ints, "n"]  # zero for a series with a fixed (power) link
+    lower: Annotated[Floats, "n", "T"]  # fixed bounds of the cells that are not ranked
+    upper: Annotated[Floats, "n", "T"]
+    observed: Annotated[Floats, "n", "T"]  # one, or zero where missing
+    n_observed: Annotated[Ints, "n"]
+    design: Annotated[Floats, 2, "some", "T"]  # common regressors: levels, and differences
+    design_of: Annotated[Ints, "n"]  # which of the two a series uses
+    private: Annotated[Floats, "n", "some", "T"]  # each series' own, which come next
+    coef_sd: Annotated[Floats, "n", "p"]  # prior scale; zero leaves a regressor out
+    coef_group: Annotated[Ints, "n", "p"]  # shrinkage group, or -1 for none
+    shared_sd: Annotated[Floats, "p"]  # that of the effect that series share, or zero
+    shared_group: Annotated[Ints, "p"]
+    reach: Annotated[Floats, "n"]  # each series' expected share of it
+    group_effect: Annotated[Floats, "n", "p"]  # what a series' groups add to the shared effects
+    borrowed: Annotated[Floats, "n"]  # with own states, typical rows that inform v beside its own
+    slots: Annotated[Ints, "rhythms", "T"]  # each time's element of ``State.rhythm``
     own: bool
     cycle: bool  # whether own states have a fast part
     volatile: bool
     learn_tails: bool  # and skews
     sharing: bool
     moves: bool  # False gives the paper's Algorithm 3 alone
+    var: bool  # the latents themselves follow the VAR
     turns: int  # with own states, sweeps for each draw of a series' coefficients
 
 
@@ -58,8 +61,8 @@ class Hyper(NamedTuple):
 
     innovation_df: float
     innovation_scale: float
-    transition_mean: Floats  # (k,) the diagonal
-    transition_precision: Floats  # (k,)
+    transition_mean: Annotated[Floats, "k"]  # the diagonal
+    transition_precision: Annotated[Floats, "k"]
     noise_shape: float
     noise_rate: float
     loading_df: float
@@ -69,37 +72,37 @@ class Hyper(NamedTuple):
     volatility_persistence: float
     volatility_scale: float
     tail_df: float
-    own_mean: Floats  # (7,)
-    own_sd: Floats  # (7,)
+    own_mean: Annotated[Floats, 7]
+    own_sd: Annotated[Floats, 7]
 
 
 class State(NamedTuple):
     """One chain's position. Kernels change it in place."""
 
-    latents: Floats  # (n, T) x
-    factors: Floats  # (k, T) eta
-    transition: Floats  # (k, k) G
-    innovation: Floats  # (k, k) Sigma
-    loadings: Floats  # (n, k) Lambda
-    noise: Floats  # (n,) v
-    loading_local: Floats  # (n, k) phi
-    loading_steps: Floats  # (k,) delta, whose running product is tau
-    coef: Floats  # (n, p)
-    coef_local: Floats  # (n, g) variance multipliers
-    coef_global: Floats  # (g,)
-    shared: Floats  # (p,) see ``terms.sharing``
-    shared_scale: Floats  # (g,)
-    reach: Floats  # (n,)
-    own: Floats  # (n, 4, T) see ``terms.own``
-    own_params: Floats  # (n, 7) unconstrained
-    own_centre: Floats  # (7,) their mean across series
-    log_vol: Floats  # (n + 1, T) log variance multipliers: each series', then the common one
-    vol_sd: Floats  # (n + 1,) their innovation scales
-    rhythm: Floats  # (n, slots) precision multipliers by time of day or of the year
-    tails: Floats  # (n, T) Student-t precision multipliers of the noise,
-    jumps: Floats  # (n, T) of the level's and slope's shocks,
-    bursts: Floats  # (n, T) and of the fast part's; the first is always one
-    tail_df: Floats  # (n,) the degrees of freedom of tails and bursts
+    latents: Annotated[Floats, "n", "T"]  # x
+    factors: Annotated[Floats, "k", "T"]  # eta
+    transition: Annotated[Floats, "k", "k"]  # G
+    innovation: Annotated[Floats, "k", "k"]  # Sigma
+    loadings: Annotated[Floats, "n", "k"]  # Lambda
+    noise: Annotated[Floats, "n"]  # v
+    loading_local: Annotated[Floats, "n", "k"]  # phi
+    loading_steps: Annotated[Floats, "k"]  # delta, whose running product is tau
+    coef: Annotated[Floats, "n", "p"]
+    coef_local: Annotated[Floats, "n", "g"]  # variance multipliers
+    coef_global: Annotated[Floats, "g"]
+    shared: Annotated[Floats, "p"]  # see ``terms.sharing``
+    shared_scale: Annotated[Floats, "g"]
+    reach: Annotated[Floats, "n"]
+    own: Annotated[Floats, "n", 4, "T"]  # see ``terms.own``
+    own_params: Annotated[Floats, "n", 7]  # unconstrained
+    own_centre: Annotated[Floats, 7]  # their mean across series
+    log_vol: Annotated[Floats, "n + 1", "T"]  # log variances: each series', then the common
+    vol_sd: Annotated[Floats, "n + 1"]  # their innovation scales
+    rhythm: Annotated[Floats, "n", "slots"]  # precision multipliers by phase
+    tails: Annotated[Floats, "n", "T"]  # Student-t precision multipliers of the noise,
+    jumps: Annotated[Floats, "n", "T"]  # of the level's and slope's shocks,
+    bursts: Annotated[Floats, "n", "T"]  # and of the fast part's; the first is always one
+    tail_df: Annotated[Floats, "n"]  # the degrees of freedom of tails and bursts
 
 
 class Cells(NamedTuple):
@@ -146,44 +149,44 @@ class Moments(NamedTuple):
 class Draws(NamedTuple):
     """The parameters of each kept draw. A term that the model lacks has an axis of length zero."""
 
-    transition: Floats  # (M, k, k)
-    innovation: Floats  # (M, k, k)
-    stationary: Floats  # (M, k, k)
-    loadings: Floats  # (M, n, k)
-    noise: Floats  # (M, n)
-    coef: Floats  # (M, n, p)
-    own: Floats  # (M, n, 7) PHI to FAST_VAR
-    vol_sd: Floats  # (M, n + 1)
-    vol_mean: Floats  # (M, n + 1) variance multipliers averaged over time, the common one included
-    rhythm: Floats  # (M, n, slots)
-    tail_df: Floats  # (M, n)
-    skew: Floats  # (M, n, 2) see ``terms.skew``
-    knots: Singles  # (M, knots of all series) latents at chosen ranks: the margins
+    transition: Annotated[Floats, "M", "k", "k"]
+    innovation: Annotated[Floats, "M", "k", "k"]
+    stationary: Annotated[Floats, "M", "k", "k"]
+    loadings: Annotated[Floats, "M", "n", "k"]
+    noise: Annotated[Floats, "M", "n"]
+    coef: Annotated[Floats, "M", "n", "p"]
+    own: Annotated[Floats, "M", "n", 7]  # PHI to FAST_VAR
+    vol_sd: Annotated[Floats, "M", "n + 1"]
+    vol_mean: Annotated[Floats, "M", "n + 1"]  # multipliers over time, with the common one
+    rhythm: Annotated[Floats, "M", "n", "slots"]
+    tail_df: Annotated[Floats, "M", "n"]
+    skew: Annotated[Floats, "M", "n", 2]  # see ``terms.skew``
+    knots: Annotated[Singles, "M", "knots"]  # latents at chosen ranks: the margins
 
 
 class Ends(NamedTuple):
     """Each draw's state at the last row, from which its forecast starts."""
 
-    factors: Floats  # (M, k)
-    own: Floats  # (M, n, 4)
-    log_vol: Floats  # (M, n + 1)
+    factors: Annotated[Floats, "M", "k"]
+    own: Annotated[Floats, "M", "n", 4]
+    log_vol: Annotated[Floats, "M", "n + 1"]
 
 
 class Spread(NamedTuple):
     """The filter's covariances of ``Ends``; those between the two parts are not carried."""
 
-    factors: Floats  # (M, k, k)
-    own: Floats  # (M, n, 4, 4) given the factors
-    runs: Floats  # (M, n) decaying sums of the standardised errors
+    factors: Annotated[Floats, "M", "k", "k"]
+    own: Annotated[Floats, "M", "n", 4, 4]  # given the factors
+    runs: Annotated[Floats, "M", "n"]  # decaying sums of the standardised errors
 
 
 class Keep(NamedTuple):
     """Which latents a kept draw records."""
 
-    knot_start: Ints  # (n + 1,) series i owns knots knot_start[i]:knot_start[i + 1]
-    knot_group: Ints  # the tie group of each knot
-    knot_top: Ints  # 1 for the group's largest latent, 0 for its smallest
-    gap_cells: Ints  # (cells, 2) series and time of each missing cell
+    knot_start: Annotated[Ints, "n + 1"]  # where each series' knots start
+    knot_group: Annotated[Ints, "knots"]  # the tie group of each knot
+    knot_top: Annotated[Ints, "knots"]  # 1 for the group's largest latent, 0 for its smallest
+    gap_cells: Annotated[Ints, "cells", 2]  # series and time of each missing cell
     gap_stride: int  # missing cells are kept from every so-manieth draw
 
 
@@ -193,4 +196,4 @@ class Output(NamedTuple):
     keep: Keep
     draws: Draws
     ends: Ends
-    gaps: Singles  # (every gap_stride-th draw, cell) the missing cells' latents
+    gaps: Annotated[Singles, "kept", "cell"]  # the missing cells' latents

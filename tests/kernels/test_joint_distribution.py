@@ -7,7 +7,7 @@ from sktime_dgfc.kernels.compiler.jit import kernel
 from sktime_dgfc.kernels.conditionals import dynamics, latents, path, rounds, transition
 from sktime_dgfc.kernels.conditionals.factors import draw_factors, prepare_factors
 from sktime_dgfc.kernels.moves import factor_warps, remix, scale, shift, tents, warps
-from sktime_dgfc.kernels.sweep import FactorWork
+from sktime_dgfc.kernels.sweep import Work
 from sktime_dgfc.kernels.terms import kalman, own_step, sharing, tails, volatility
 
 # Of some 300 statistics, the worst passes 4.5 standard errors once in 500 runs of a right sampler.
@@ -73,7 +73,7 @@ def broken_warp():
         warp(rng, c.data, c.state, c.cells, work.factors, len(c.data.order) - 1, work.warp)
         draw_factors(rng, c.state, work.factors, c.data.own, 0.0)
 
-    return Case(), step, FactorWork
+    return Case(), step, Work
 
 
 def broken_scale():
@@ -151,6 +151,25 @@ def broken_sharing():
     )
 
 
+def broken_groups():
+    old = "state.coef[i, j] - reach[i] * data.group_effect[i, j]"
+    step = mutant(sharing, old, "state.coef[i, j]").draw_shared
+    return (
+        EVERY_TERM,
+        lambda rng, c, _: step(rng, c.data, c.hyper, c.state, c.priors),
+        remix.Scratch,
+    )
+
+
+def broken_borrowing():
+    draw = mutant(own_step, "+ BORROWED_VARIANCE * data.borrowed[i]", "").draw_loadings_and_own
+
+    def step(rng, c, own):
+        draw(rng, c.data, c.hyper, c.state, c.cells, c.priors, own, 0)
+
+    return EVERY_TERM, step, own_step.Scratch
+
+
 def broken_cycle():
     run = mutant(
         kalman, "cd = cc * load(system, _RHO, 0)", "cd = -0.9 * cc * load(system, _RHO, 0)"
@@ -178,6 +197,8 @@ def broken_cycle():
         broken_rhythm,
         broken_tails,
         broken_sharing,
+        broken_groups,
+        broken_borrowing,
         broken_cycle,
     ],
 )

@@ -1,49 +1,64 @@
-"""How kernels are compiled: the one place for flags and for the cache.
+"""How kernels are compiled: the one place for flags, and for the three kinds of function.
 
-Python calls only an ``entry``. A ``kernel`` is a step or a helper, which other kernels call.
+A ``kernel`` is a helper, compiled into whatever calls it. Python calls an ``entry``. A ``step`` is
+one line of a sweep, which ``sweep.run_steps`` calls by its address. Entries and steps are units:
+each is compiled and cached alone, for the types that its annotations give.
 """
 
 import functools
-import gc
-import hashlib
-import sys
+import inspect
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
-from numba.core import event
+
+from ..tuples import Floats, Ints, Singles
+from . import building
+from .flags import FLAGS, INTERPRETED
+from .reference import Reference
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_config: Any = numba.config
-INTERPRETED = bool(_config.DISABLE_JIT)
-
-# The no-NaN and no-inf fastmath flags stay off, because bounds are infinite. Without numba's
-# runtime (_nrt) there is no reference counting, and a kernel that allocates fails to compile.
-_FLAGS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
+_SCALARS = {
+    int: numba.int64,
+    float: numba.float64,
+    bool: numba.boolean,
+    np.random.Generator: numba.typeof(np.random.default_rng(0)),
+}
 
-# Numba's cache notices neither a changed callee in another file nor whether bounds are checked.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES + bytes([bool(_config.BOUNDSCHECK)])).hexdigest()[:12]
+
+def element_type(array: Any) -> type:
+    """Return the scalar type of an ``NDArray`` annotation."""
+    return {Floats: np.float64, Singles: np.float32, Ints: np.int64}[array]
+
+
+@functools.cache
+def _numba_type(annotation: Any) -> Any:
+    """Return the type of a scalar, of an array with annotated axes, or of a named tuple."""
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if get_args(annotation):
+        array, *axes = get_args(annotation)
+        return numba.types.Array(numba.from_dtype(element_type(array)), len(axes), "C")
+    fields = [_numba_type(field) for field in annotation.__annotations__.values()]
+    return numba.types.BaseTuple.from_types(fields, annotation)
+
+
+def _argument_types(function: Callable[..., Any]) -> list[Any]:
+    return [_numba_type(p.annotation) for p in inspect.signature(function).parameters.values()]
 
 
 def kernel(function: F) -> F:
-    """Compile a step, or a helper."""
-    return cast(F, _njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    """Compile a helper."""
+    return cast(F, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **FLAGS)(function))
 
 
 def uncached_entry(function: F) -> F:
-    """Compile a function that Python calls, free of the GIL."""
+    """Compile a function that Python calls, free of the GIL, for whatever it is given."""
     if not INTERPRETED:
-        return cast(F, _njit(nogil=True, **_FLAGS)(function))
+        return cast(F, _njit(nogil=True, no_cfunc_wrapper=True, **FLAGS)(function))
 
     @functools.wraps(function)
     def quiet(*arguments: Any) -> Any:
@@ -53,42 +68,52 @@ def uncached_entry(function: F) -> F:
     return cast(F, quiet)
 
 
+class Entry(building.Unit):
+    """A function that Python calls, free of the GIL."""
+
+    def compile(self, cache: bool) -> Any:
+        """Return the compiled function."""
+        signature = tuple(_argument_types(self.function))
+        return _njit([signature], cache=cache, nogil=True, no_cfunc_wrapper=True, **FLAGS)(
+            self.function
+        )
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call it."""
+        if self.compiled is None:
+            prepare([])
+        return self.compiled(*arguments)
+
+
+class Step(building.Unit):
+    """A function (rng, chain, work, sweep), whose two tuples come by reference."""
+
+    def compile(self, cache: bool) -> Any:
+        """Return the compiled function, which has an ``address``."""
+        rng, chain, work, sweep = _argument_types(self.function)
+        signature = numba.void(rng, Reference(chain), Reference(work), sweep)
+        return numba.cfunc(signature, cache=cache, **FLAGS)(self.function)
+
+
+ENTRIES: list[building.Unit] = []
+
+
 def entry(function: F) -> F:
-    """Compile as ``uncached_entry`` does, and keep the result on disk."""
-    function.__qualname__ += f"_{_DIGEST}"
+    """Declare an ``Entry``."""
+    if INTERPRETED:
+        return uncached_entry(function)
+    ENTRIES.append(unit := Entry(function))
+    return cast(F, unit)
+
+
+def prepare(steps: list[Step]) -> None:
+    """Compile or load some steps and all the entries, at one go."""
     if not INTERPRETED:
-        try:
-            return cast(F, _njit(cache=True, nogil=True, **_FLAGS)(function))
-        except RuntimeError:  # neither the install nor the user's cache folder is writable
-            pass
-    return uncached_entry(function)
+        building.load([*steps, *ENTRIES])
 
 
-class _WhileCompiling(event.Listener):
-    """Say once per process that our kernels are compiling; a cache hit is silent.
-
-    Full garbage collections wait meanwhile: each would rescan all of sktime and pandas.
-    """
-
-    said = False
-    thresholds = gc.get_threshold()
-
-    def on_start(self, started: Any) -> None:
-        if not _is_entry(started):
-            return
-        self.thresholds = gc.get_threshold()
-        gc.set_threshold(*self.thresholds[:2], 10**6)
-        if not self.said:
-            self.said = True
-            print("sktime_dgfc: compiling, once only, for about a minute.", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        if _is_entry(ended):
-            gc.set_threshold(*self.thresholds)
-
-
-def _is_entry(compiling: Any) -> bool:
-    return getattr(compiling.data["dispatcher"], "__qualname__", "").endswith(_DIGEST)
-
-
-event.register("numba:compile", _WhileCompiling())
+def addresses(steps: list[Step]) -> Any:
+    """Return what ``call_step`` takes for each of some prepared steps."""
+    if INTERPRETED:
+        return [step.function for step in steps]
+    return np.array([step.compiled.address for step in steps], np.int64)

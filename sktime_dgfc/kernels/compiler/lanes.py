@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import INTERPRETED
+from .flags import INTERPRETED
 
 LANES = 8
 Lanes = Any

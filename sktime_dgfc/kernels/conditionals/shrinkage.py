@@ -68,7 +68,9 @@ def draw_coef_shrinkage(
             g = data.coef_group[i, j]
             if g >= 0 and data.coef_sd[i, j] > 0.0:
                 count[g] += 1.0
-                away = state.coef[i, j] - state.reach[i] * state.shared[j]
+                away = state.coef[i, j] - state.reach[i] * (
+                    state.shared[j] + data.group_effect[i, j]
+                )
                 squares[g] += (away / data.coef_sd[i, j]) ** 2
         for g in range(len(common)):
             local[i, g] = half_cauchy_step(rng, local[i, g], 1.0, count[g], squares[g] / common[g])

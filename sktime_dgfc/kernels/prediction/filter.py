@@ -30,9 +30,10 @@ from ..tuples import (
     Rng,
     Spread,
 )
-from .forecast import BySeries, Paths, Step, step_state, usual_variance, with_tail
+from .forecast import BySeries, Paths, Stepped, step_state, usual_variance, with_tail
 
 _WILDEST = 9.0  # a squared standardised error counts toward volatility up to this
+_FARTHEST = 6.0  # for a log variance: beyond, a state's own wandering would feed it further
 _RUN_DECAY = 0.7
 _RUN_STEP = 3.5
 _RUN_LIMIT = 4.5  # over three deviations of a run, and more than one error can reach
@@ -41,16 +42,16 @@ _RUN_LIMIT = 4.5  # over three deviations of a run, and more than one error can 
 class Rows(NamedTuple):
     """Rows to filter: bounds (draw, row, series) on the latents less the regression."""
 
-    lower: Floats  # a missing cell has no bounds, and its draw is left here
-    upper: Floats
-    slots: Ints  # (row, rhythm)
+    lower: Annotated[Floats, "M", "row", "n"]  # a missing cell has none, and gets its draw
+    upper: Annotated[Floats, "M", "row", "n"]
+    slots: Annotated[Ints, "row", "rhythm"]
     settle: int  # steps that the covariances alone take first, with every cell seen
 
 
 class Scratch(NamedTuple):
     """For one draw and one row."""
 
-    step: Step
+    step: Stepped
     noise: BySeries  # its variance
     seen: BySeries  # the observed latent less simulated noise; NaN if missing
     excess: BySeries  # of the squared standardised error over one
@@ -63,6 +64,10 @@ class Scratch(NamedTuple):
 
 @kernel
 def _predict_spread(draws: Draws, m: int, h: Floats, spread: Spread, scratch: Scratch) -> None:
+    """Move the covariances on, by the variances that the simulated shocks really had.
+
+    A large shock that the gain did not know of would stay in the state, and pass for volatility.
+    """
     p, turned = spread.factors[m], scratch.turned
     multiply_t(scratch.left, draws.transition[m], p)
     multiply_t(p, scratch.left, draws.transition[m])
@@ -71,16 +76,16 @@ def _predict_spread(draws: Draws, m: int, h: Floats, spread: Spread, scratch: Sc
         for b in range(a + 1):
             p[a, b] = p[b, a] = p[a, b] + scale * draws.innovation[m, a, b]
     for i in range(draws.own.shape[1]):
-        own, terms, v = spread.own[m, i], draws.own[m, i], scratch.step.usual[i]
+        own, terms = spread.own[m, i], draws.own[m, i]
         for a in range(4):
             advance_own(own[a], terms)
         transpose(turned, own)
         for a in range(4):
             advance_own(turned[a], terms)
         copy_matrix(own, turned, len(own))
-        own[LEVEL, LEVEL] += v * terms[LEVEL_VAR]
-        own[SLOPE, SLOPE] += v * terms[SLOPE_VAR]
-        own[FAST, FAST] += v * terms[FAST_VAR]
+        own[LEVEL, LEVEL] += scratch.step.slow[i] * terms[LEVEL_VAR]
+        own[SLOPE, SLOPE] += scratch.step.slow[i] * terms[SLOPE_VAR]
+        own[FAST, FAST] += scratch.step.fast[i] * terms[FAST_VAR]
 
 
 @kernel
@@ -182,6 +187,8 @@ def _correct_volatility(
             total += scratch.excess[i]
             count += 1.0
     h[n] += _volatility_step(rng, rho, draws.vol_sd[m, n], total, count)
+    for i in range(n + 1):
+        h[i] = min(max(h[i], -_FARTHEST), _FARTHEST)
 
 
 @entry
@@ -210,6 +217,7 @@ def assimilate(
             else:
                 for i in range(n):
                     step.usual[i] = usual_variance(draws, m, i, h, rows.slots[0, :0])
+                    step.slow[i] = step.fast[i] = step.usual[i]
             _predict_spread(draws, m, h, spread, scratch)
             for i in range(n if t >= 0 and len(ahead.latents) else 0):
                 v = with_tail(rng, draws, step.usual[i], draws.tail_df[m, i])

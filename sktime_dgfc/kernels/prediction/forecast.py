@@ -25,10 +25,12 @@ from ..tuples import (
 )
 
 BySeries = Annotated[Floats, "n"]
+ByPath = Annotated[Ints, "path"]
+Slots = Annotated[Ints, "row", "rhythm"]
 NOISE, SLOW, BURST, COMMON = range(4)  # the variances behind a simulated cell
 
 
-class Step(NamedTuple):
+class Stepped(NamedTuple):
     """What ``step_state`` leaves: variances, before the own shocks' own factors. And scratch."""
 
     usual: BySeries  # v times volatility and rhythm
@@ -41,9 +43,9 @@ class Step(NamedTuple):
 class Paths(NamedTuple):
     """Where simulated values go. The last two may have no paths, and are then not kept."""
 
-    latents: Floats  # (path, step, n) less the regression
-    common: Floats  # the factors' part of them
-    variances: Floats  # (path, step, 4, n) NOISE to COMMON
+    latents: Annotated[Floats, "path", "step", "n"]  # less the regression
+    common: Annotated[Floats, "path", "step", "n"]  # the factors' part of them
+    variances: Annotated[Floats, "path", "step", 4, "n"]  # NOISE to COMMON
 
 
 @kernel
@@ -73,7 +75,7 @@ def step_state(
     j: int,
     root: Floats,
     slots: Ints,
-    step: Step,
+    step: Stepped,
 ) -> None:
     """Move state j one step on under draw m, whose Sigma has the Cholesky factor root."""
     eta, own, h = ends.factors[j], ends.own[j], ends.log_vol[j]
@@ -108,12 +110,12 @@ def simulate(
     rng: Rng,
     hyper: Hyper,
     draws: Draws,
-    source: Ints,
+    source: ByPath,
     ends: Ends,
-    origins: Ints,
-    slots: Ints,
-    roots: Floats,
-    step: Step,
+    origins: ByPath,
+    slots: Slots,
+    roots: Annotated[Floats, "M", "k", "k"],
+    step: Stepped,
     out: Paths,
 ) -> None:
     """Fill out. Path j follows draw source[j] from state j, which is spent.

@@ -1,5 +1,7 @@
 """Read latents off each draw's margin."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ..compiler.jit import entry
@@ -8,7 +10,12 @@ from ..tuples import Floats, Ints, Singles
 
 @entry
 def to_ranks(
-    x: Floats, source: Ints, knots: Singles, start: int, ranks: Floats, anchors: Ints
+    x: Annotated[Floats, "path", "cell"],
+    source: Annotated[Ints, "path"],
+    knots: Annotated[Singles, "M", "knots"],
+    start: int,
+    ranks: Annotated[Floats, "own knots"],
+    anchors: Annotated[Ints, 2],
 ) -> None:
     """Replace each row of x by fractional ranks, interpolating between its draw's knots.
 

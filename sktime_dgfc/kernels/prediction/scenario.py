@@ -34,7 +34,7 @@ from ..tuples import (
     Rng,
     Spread,
 )
-from .forecast import BURST, COMMON, NOISE, SLOW, Paths
+from .forecast import BURST, COMMON, NOISE, SLOW, ByPath, Paths
 
 _GIBBS_PASSES = 20
 ByCondition = Annotated[Floats, "c"]
@@ -43,9 +43,9 @@ ByCondition = Annotated[Floats, "c"]
 class Conditions(NamedTuple):
     """The rows of A, and their bounds."""
 
-    runs: Ints  # (c, 3) series, first step and stop
-    lower: Floats  # (path, c)
-    upper: Floats
+    runs: Annotated[Ints, "c", 3]  # series, first step and stop
+    lower: Annotated[Floats, "path", "c"]
+    upper: Annotated[Floats, "path", "c"]
 
 
 class Scratch(NamedTuple):
@@ -174,7 +174,7 @@ def condition(
     draws: Draws,
     ends: Ends,
     spread: Spread,
-    source: Ints,
+    source: ByPath,
     paths: Paths,
     conditions: Conditions,
     scratch: Scratch,

@@ -10,19 +10,22 @@ Beyond the first cycle of a forecast, each path echoes its own values.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from ..compiler.jit import entry, kernel
 from ..tuples import Floats, Ints
+
+Origins = Annotated[Ints, "origin"]
+Memories = Annotated[Floats, "origin", "n", "e", "slots + 1"]
 
 
 class Echoes(NamedTuple):
     """The recursions of e echoes."""
 
-    slots: Ints  # (e, rows) each row's place in the cycle, counted from one
-    level_rate: Floats  # (e,)
-    rate: Floats  # (e,)
-    limit: Floats  # (n,) the largest departure that counts; zero for a series without echoes
+    slots: Annotated[Ints, "e", "rows"]  # each row's place in the cycle, counted from one
+    level_rate: Annotated[Floats, "e"]
+    rate: Annotated[Floats, "e"]
+    limit: Annotated[Floats, "n"]  # the largest departure that counts; zero for no echoes
 
 
 @kernel
@@ -41,7 +44,11 @@ def _absorb(
 
 @entry
 def echo_history(
-    echoes: Echoes, history: Floats, columns: Floats, origins: Ints, memories: Floats
+    echoes: Echoes,
+    history: Annotated[Floats, "n", "T"],
+    columns: Annotated[Floats, "n", "e", "T"],
+    origins: Origins,
+    memories: Memories,
 ) -> None:
     """Set columns (n, e, T) to the echoes of history (n, T).
 
@@ -66,7 +73,11 @@ def echo_history(
 
 @entry
 def echo_ahead(
-    echoes: Echoes, paths: Floats, origins: Ints, coef: Floats, memories: Floats
+    echoes: Echoes,
+    paths: Annotated[Floats, "path", "step", "n"],
+    origins: Origins,
+    coef: Annotated[Floats, "path", "n", "e"],
+    memories: Memories,
 ) -> None:
     """Add the echoes' effect to paths of u (path, step, n), which start at the rows in origins.
 

@@ -36,6 +36,7 @@ from .kalman import Batch, Smoothing, Whitening, draw_states, run_filter, set_sy
 
 _LARGEST = 8.0  # of an atanh: nearer to one, the stationary variance loses its digits
 _SLOW_PARAMETERS = 4
+BORROWED_VARIANCE = 0.5  # the noise's usual share of a one-step error's, which is one
 
 
 class Scratch(NamedTuple):
@@ -89,6 +90,13 @@ def _propose(rng: Rng, trial: Floats, sd: Floats, count: int, turn: int, cycle: 
 
 
 @kernel
+def _noise_posterior(data: Data, hyper: Hyper, i: int, squares: float) -> tuple[float, float]:
+    """Return the shape and the rate of 1 / v."""
+    shape = hyper.noise_shape + 0.5 * (data.n_observed[i] + data.borrowed[i])
+    return shape, hyper.noise_rate + 0.5 * (abs(squares) + BORROWED_VARIANCE * data.borrowed[i])
+
+
+@kernel
 def _draw_parameters(
     rng: Rng, data: Data, hyper: Hyper, state: State, first: int, live: int, scratch: Scratch
 ) -> None:
@@ -108,11 +116,8 @@ def _draw_parameters(
             set_system(batch, lane, trial, data.cycle)
         run_filter(batch, live, step < 0)
         for lane in range(live):
-            trial, shape = (
-                scratch.trials[lane],
-                hyper.noise_shape + 0.5 * data.n_observed[first + lane],
-            )
-            rate = hyper.noise_rate + 0.5 * abs(batch.squares[0, lane])
+            trial = scratch.trials[lane]
+            shape, rate = _noise_posterior(data, hyper, first + lane, batch.squares[0, lane])
             score = -0.5 * batch.log_det[0, lane] - shape * math.log(rate)
             for j in range(len(trial)):
                 score -= 0.5 * ((trial[j] - state.own_centre[j]) / hyper.own_sd[j]) ** 2
@@ -123,8 +128,7 @@ def _draw_parameters(
         set_system(batch, lane, state.own_params[first + lane], data.cycle)
     run_filter(batch, live, live > 0)
     for lane in range(live):
-        shape = hyper.noise_shape + 0.5 * data.n_observed[first + lane]
-        rate = hyper.noise_rate + 0.5 * batch.squares[0, lane]
+        shape, rate = _noise_posterior(data, hyper, first + lane, batch.squares[0, lane])
         state.noise[first + lane] = 1.0 / gamma(rng, shape, rate)
 
 

@@ -1,9 +1,10 @@
 """Series lend each other their seasonal shapes and their regressors' effects.
 
-    coef[i] = reach[i] shared + departure[i]
+    coef[i] = reach[i] (shared + group_effect[i]) + departure[i]
 
 The departures have the horseshoe of ``shrinkage``, and the shared effects one of their own. A
 series' reach is expected to be such that the same effect changes every series by the same share.
+The effects of its groups, such as a product's category, are given.
 """
 
 import math
@@ -33,7 +34,8 @@ def draw_shared(rng: Rng, data: Data, hyper: Hyper, state: State, priors: Priors
             pull, curve = 0.0, data.shared_sd[j] ** -2 / state.shared_scale[data.shared_group[j]]
             for i in range(n):
                 if data.coef_sd[i, j] > 0.0:
-                    pull += precision[i, j] * reach[i] * state.coef[i, j]
+                    own = state.coef[i, j] - reach[i] * data.group_effect[i, j]
+                    pull += precision[i, j] * reach[i] * own
                     curve += precision[i, j] * reach[i] * reach[i]
             shared[j] = (pull + math.sqrt(curve) * rng.standard_normal()) / curve
     for i in range(n):
@@ -41,8 +43,10 @@ def draw_shared(rng: Rng, data: Data, hyper: Hyper, state: State, priors: Priors
         pull = curve * data.reach[i]
         for j in range(p):
             if data.coef_sd[i, j] > 0.0:
-                pull += precision[i, j] * shared[j] * state.coef[i, j]
-                curve += precision[i, j] * shared[j] * shared[j]
+                effect = shared[j] + data.group_effect[i, j]
+                pull += precision[i, j] * effect * state.coef[i, j]
+                curve += precision[i, j] * effect * effect
         reach[i] = (pull + math.sqrt(curve) * rng.standard_normal()) / curve
         for j in range(p):
-            priors.coef_mean[i, j] = reach[i] * shared[j] * (data.coef_sd[i, j] > 0.0)
+            effect = shared[j] + data.group_effect[i, j]
+            priors.coef_mean[i, j] = reach[i] * effect if data.coef_sd[i, j] > 0.0 else 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.allocate import allocate, sizes_of
-from ...kernels.prediction.forecast import Paths, Step, simulate
+from ...kernels.prediction.forecast import Paths, Stepped, simulate
 from ...kernels.terms.echo import echo_ahead
 from ...kernels.tuples import Ends, Floats, Ints, Rng
 from ..calendar.rhythms import rhythm_slots
@@ -85,7 +85,7 @@ class Simulation:
         out = Paths(
             np.empty((size, steps, n)), common, np.empty((size if variances else 0, steps, 4, n))
         )
-        roots, step = np.empty_like(fit.draws.innovation), allocate(Step, sizes_of(n, k))
+        roots, step = np.empty_like(fit.draws.innovation), allocate(Stepped, sizes_of(n, k))
         start = self.source, self._ends, self._next
         simulate(self._rng, fit.hyper(), fit.draws, *start, self._slots, roots, step, out)
         self._next = self._next + steps

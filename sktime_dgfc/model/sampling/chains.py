@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from tqdm.auto import tqdm
 
 from ...kernels import sweep
 from ...kernels.allocate import allocate, sizes_of
+from ...kernels.compiler.jit import Step, addresses, prepare
 from ...kernels.tuples import (
     Cells,
     Data,
@@ -35,6 +36,7 @@ from ..result import select
 from .start import regression_term
 
 T = TypeVar("T")
+Kept = tuple[Draws, Ends, Singles]  # and the missing cells' latents
 _BATCH_WORK = 4e7  # rough operations per batch: some tens of milliseconds
 _BAR_DELAY = 2.0  # seconds before an automatic bar shows
 
@@ -42,7 +44,6 @@ _BAR_DELAY = 2.0  # seconds before an automatic bar shows
 class Job(NamedTuple):
     """One model's chains, and how far to run them."""
 
-    var: bool
     data: Data
     hyper: Hyper
     keep: Keep
@@ -109,7 +110,7 @@ def watching(n_threads: int, progress: bool | str, unit: str) -> Iterator[Watch]
         yield Watch(n_threads, bar)
 
 
-def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
+def empty_output(job: Job) -> Kept:
     """Return empty output for all of a job's chains, one after another."""
     state, data, keep = job.states[0], job.data, job.keep
     n, k = state.loadings.shape
@@ -133,15 +134,6 @@ def empty_output(job: Job) -> tuple[Draws, Ends, Singles]:
     ends = Ends(np.empty((size, k)), np.empty((size, n, 4)), np.empty((size, n + 1)))
     kept = math.ceil(job.n_draws / keep.gap_stride)
     return draws, ends, np.empty((len(job.states), kept, len(keep.gap_cells)), np.float32)
-
-
-def sweeps_for(var: bool, data: Data) -> tuple[Callable[..., None], Any]:
-    """Return the sweep that suits a model, and the type of its scratch."""
-    if var:
-        return sweep.var_sweeps, sweep.VarWork
-    if data.moves and not (data.own or data.volatile):
-        return sweep.steady_sweeps, sweep.SteadyWork
-    return sweep.factor_sweeps, sweep.FactorWork
 
 
 def sizes_for(state: State) -> dict[str, int]:
@@ -168,34 +160,52 @@ def _work_of_a_sweep(state: State) -> float:
     return length * (n * (100 + (k + p) ** 2 / 16) + 5 * k**2) + 200 * (k + 5) ** 3
 
 
-def _run_chain(
-    job: Job, output: tuple[Draws, Ends, Singles], c: int, watch: Watch, idle: bool = False
-) -> None:
+@lru_cache
+def _unused(scratch: type) -> Any:
+    return allocate(scratch, sizes_of(0, 0, slots=0))
+
+
+def new_work(steps: list[Step], state: State) -> sweep.Work:
+    """Return scratch for some steps."""
+    used, sizes = {name for step in steps for name in sweep.SCRATCH[step]}, sizes_for(state)
+    kinds = sweep.Work.__annotations__.items()
+    return sweep.Work(*[allocate(k, sizes) if name in used else _unused(k) for name, k in kinds])
+
+
+def steps_of(job: Job) -> list[Step]:
+    """Return a job's sweep, ready to run. Compile here, in the thread that hears Ctrl-C."""
+    steps = sweep.sweep_for(job.data, len(job.states[0].factors))
+    prepare([step for step in sweep.SCRATCH if step in steps])
+    return steps
+
+
+def _run_chain(job: Job, steps: list[Step], output: Kept, c: int, watch: Watch) -> None:
+    """Run a chain in batches, until it is done or has overflowed."""
     state, part = job.states[c], slice(c * job.n_draws, (c + 1) * job.n_draws)
     out = Output(job.keep, select(output[0], part), select(output[1], part), output[2][c])
-    sweeps, scratch = sweeps_for(job.var, job.data)
-    chain = new_chain(job.data, job.hyper, state, out, job.thin)
-    work = allocate(scratch, sizes_for(state))
-    if idle:
-        return sweeps(job.rngs[c], chain, work, 0, 0)
+    chain, work = new_chain(job.data, job.hyper, state, out, job.thin), new_work(steps, state)
     batch, last = max(1, int(_BATCH_WORK / _work_of_a_sweep(state))), job.n_draws * job.thin
     for start in range(-job.n_warmup, last, batch):
         stop = min(start + batch, last)
-        sweeps(job.rngs[c], chain, work, start, stop)
-        if not np.isfinite(state.latents.sum() + state.factors.sum()):
-            raise FloatingPointError(
-                'The sampler overflowed. Check the data for wild values, or use margin="spline".'
-            )
+        sweep.run_steps(job.rngs[c], addresses(steps), chain, work, start, stop)
+        if has_overflowed(state):
+            return
         watch.advance(stop - start)
 
 
-def run_chains(jobs: list[Job], watch: Watch) -> list[tuple[Draws, Ends, Singles]]:
+def has_overflowed(state: State) -> bool:
+    """Say whether a chain has left the finite numbers, so that its draws are worthless."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        parts = state.latents, state.factors, state.own, state.noise, state.coef
+        return not np.isfinite(sum(part.sum() for part in parts))
+
+
+def run_chains(jobs: list[Job], watch: Watch) -> list[Kept]:
     """Advance the jobs' states in place, and return what each job kept."""
     outputs, calls = [empty_output(job) for job in jobs], []
     for job, output in zip(jobs, outputs, strict=True):
-        if getattr(sweeps_for(job.var, job.data)[0], "signatures", None) == []:
-            _run_chain(job, output, 0, watch, idle=True)  # compile here, where Ctrl-C is heard
-        watch.expect(len(job.states) * (job.n_warmup + job.n_draws * job.thin))
-        calls += [partial(_run_chain, job, output, c, watch) for c in range(len(job.states))]
+        steps, chains = steps_of(job), range(len(job.states))
+        watch.expect(len(chains) * (job.n_warmup + job.n_draws * job.thin))
+        calls += [partial(_run_chain, job, steps, output, c, watch) for c in chains]
     watch.run(calls)
     return outputs

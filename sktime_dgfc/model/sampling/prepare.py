@@ -227,6 +227,8 @@ def sampler_data(
         shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
         shared_group=groups,
         reach=reach,
+        group_effect=np.zeros(sd.shape),
+        borrowed=np.zeros(n),
         slots=rhythm_slots(encoding.rhythms, table.rows),
         own=spec.own,
         cycle=spec.cycle,
@@ -234,6 +236,7 @@ def sampler_data(
         learn_tails=spec.adaptive,
         sharing=sharing,
         moves=moves,
+        var=spec.var,
         turns=_turns(length, len(groups)),
     )
     return encoding, data, guess

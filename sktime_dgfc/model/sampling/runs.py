@@ -86,7 +86,7 @@ def prepare_run(
     rngs = generator(seed, "chain", len(values)).spawn(sampling.n_chains)
     keep = plan_keep(encoding, values, sampling.n_chains * sampling.n_draws)
     lengths = sampling.n_warmup, sampling.n_draws, sampling.thin
-    job = Job(spec.var, data, hyper, keep, [], rngs, *lengths)
+    job = Job(data, hyper, keep, [], rngs, *lengths)
     if (
         old is not None
         and old.spec == spec
@@ -150,7 +150,7 @@ def refresh(pairs: list[tuple[Fit, Fit]], thin: int, watch: Watch) -> list[Fit]:
         data = sampler_data(spec, encoding, table, moves=True, fresh=False)[1]
         keep = plan_keep(encoding, values, 0)._replace(gap_stride=stride)
         rngs = generator(fit.seed, "chain", len(values)).spawn(len(fit.states))
-        job = Job(spec.var, data, fit.hyper(), keep, [], rngs, _REFRESH_WARMUP, count, thin)
+        job = Job(data, fit.hyper(), keep, [], rngs, _REFRESH_WARMUP, count, thin)
         runs.append(
             Run(spec, encoding, table, fit.seed, _resumed(old, spec, encoding, values, job))
         )

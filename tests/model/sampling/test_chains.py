@@ -86,7 +86,7 @@ def test_spare_factors_on_a_smooth_trend_do_not_overflow(margin, gap):
 
 
 def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monkeypatch):
-    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), sweep.steady_sweeps, []
+    forecaster, sweeps, batches = dgfc(n_jobs=2).fit(y), sweep.run_steps, []
     before, threads = forecaster.predict([1]), threading.active_count()
 
     def interrupted(*arguments):
@@ -95,7 +95,7 @@ def test_ctrl_c_stops_every_chain_after_its_batch_and_keeps_the_old_fit(y, monke
             _thread.interrupt_main()
         sweeps(*arguments)
 
-    monkeypatch.setattr(sweep, "steady_sweeps", interrupted)
+    monkeypatch.setattr(sweep, "run_steps", interrupted)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     forecaster.n_warmup = 10**6
     with pytest.raises(KeyboardInterrupt):
