@@ -11,7 +11,7 @@ from ..kernels.tuples import Floats, Ints
 from ..model.calendar.rows import Rows
 from ..model.limits import check_forecast_size, steps_at_once
 from ..model.pool import pooled_effects, pooled_gaps, pooled_pieces, pooled_scenario
-from ..model.prediction.checks import absurd_series, pressed_series
+from ..model.prediction.checks import absurd_series, pressed_series, replace_failed
 from ..model.prediction.components import component_names
 from ..model.prediction.gaps import with_exog
 from .cautions import Found, horizon_findings, name_of, worded
@@ -23,6 +23,11 @@ from .inputs.history import Part
 
 Pieces = Iterator[tuple[Ints, Floats]]  # rows of a timeline, and an array (., row, series)
 Summary = Callable[[Floats], Floats]  # over the first axis
+
+_FEW_FAILED = 0.01  # of the paths
+_ALL_FAILED = (
+    "The forecast is not finite on any path. Shorten the horizon fh, check X, or rescale y."
+)
 
 
 class Question:
@@ -66,9 +71,10 @@ class Question:
         check_forecast_size(n_paths, 1, self._cells)
 
         def source(key: Key, wanted: Ints) -> Pieces:
-            pool = self.fitted.instances[key].pool
-            places = np.searchsorted(pool.lead().rows.number, wanted)
-            yield wanted, pooled_gaps(pool, places, n_paths)
+            instance = self.fitted.instances[key]
+            places = np.searchsorted(instance.pool.lead().rows.number, wanted)
+            draws, seen = pooled_gaps(instance.pool, places, n_paths), instance.history.values
+            yield wanted, np.where(np.isnan(seen[wanted]), draws, seen[wanted])
 
         return (
             self._gather(source)
@@ -114,7 +120,7 @@ class Question:
             instance, wanted = self.fitted.instances[key], np.unique(rows[mine][rows[mine] >= 0])
             with one_blas_thread(), naming(key, self.series):
                 for here, piece in source(key, wanted) if len(wanted) else ():
-                    piece[:, instance.activity.dormant(here)] = 0.0
+                    piece[:, instance.pool.anomalies.closed.among(here, piece.shape[2])] = 0.0
                     cells = mine[np.isin(rows[mine], here)]
                     at = np.searchsorted(here, rows[cells])
                     if nodes:
@@ -122,6 +128,8 @@ class Question:
                         found = summary(node_cells(sums, begun, piece, at, node_of[cells]))
                     else:
                         found = summary(piece)[:, at]
+                    if np.isinf(found).any():
+                        raise ValueError("The answer is too large for a float. Rescale y.")
                     out = np.full((len(found), *shape), np.nan) if out is None else out
                     out[:, cells] = found
         return summary(np.full((1, *shape), np.nan)) if out is None else out
@@ -135,11 +143,19 @@ class Question:
             self.found[kind].append(name_of(key, what) if kind == "unseen" else what)
         return reach
 
+    def _mend(self, key: Key, paths: Floats) -> None:
+        """Drop the paths that have failed."""
+        if (failed := replace_failed(paths)) == 1:
+            raise ValueError(_ALL_FAILED)
+        if failed > _FEW_FAILED:
+            self.found["failed"].append(name_of(key, "y"))
+
     def _pieces(self, n_paths: int, key: Key, rows: Rows, wanted: Ints, places: Ints) -> Pieces:
         """Yield the pool's paths, each checked if it is of the future."""
         instance = self.fitted.instances[key]
         lead = instance.pool.lead()
         for part, paths in pooled_pieces(instance.pool, rows, np.unique(places), n_paths):
+            self._mend(key, paths)
             if part[0] >= len(lead.values):
                 absurd = absurd_series(instance.history.values, paths)
                 for kind, failed in (("absurd", absurd), ("pressed", pressed_series(lead, paths))):
@@ -199,4 +215,5 @@ class Question:
         paths = pooled_scenario(
             instance.pool, reach.open_rows(), n_paths, fixed.reshape(horizon, -1)
         )
+        self._mend(key, paths)
         yield wanted[~free], paths[:, steps[np.searchsorted(reach.wanted, wanted[~free])]]

@@ -22,7 +22,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     ----------
     sp : float or list of float, optional
         Seasonal periods, in rows; 1 means none. By default the day, the week and the year are
-        read from the index, by the wall clock.
+        read from the index, by the wall clock, and other periods are searched for.
     nonnegative, bounds, holidays, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200
@@ -36,7 +36,10 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     Attributes
     ----------
     sp_ : list of float
-        The periods in use, or [1.0].
+        The periods in use, or [1.0]: the calendar's, and those found in the data.
+    anomalies_ : pandas.DataFrame
+        The ``time``, ``series``, ``kind`` and ``probability`` of each cell that was judged
+        "wild", "closed" or a "break" in level.
     choices_ : pandas.DataFrame
         For each model and series: the margin, the differencing, and the reason for them,
         with any launch or end.
@@ -108,6 +111,11 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         return self._by_instance(reports.choices)
 
     @property
+    def anomalies_(self) -> Any:
+        """The cells of the history that were judged wild, closed or a break."""
+        return self._by_instance(reports.anomalies)
+
+    @property
     def weights_(self) -> Any:
         """Each model's share of the paths."""
         return self._by_instance(reports.weights)
@@ -119,6 +127,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
 
     def _get_fitted_params(self) -> dict[str, Any]:
         return super()._get_fitted_params() | {
+            "anomalies": self.anomalies_,
             "choices": self.choices_,
             "weights": self.weights_,
             "posteriors": self.posteriors_,

@@ -10,10 +10,10 @@ from scipy.ndimage import uniform_filter1d
 from ..kernels.tuples import Floats
 from ..model.calendar.opening import never_open, week_slots
 from ..model.pilot import carried
+from ..model.table import FEWEST_ROWS
 from .fitted import Fitted
 from .horizon import Reach
 from .inputs.frames import Key, listed
-from .inputs.history import FEWEST_ROWS
 from .inputs.timeline import ZEROS_REMEDY, extended
 from .instance import Instance, timeline_rows
 
@@ -31,6 +31,8 @@ MESSAGES = {
     'Use point="median" or margin="spline", or set the value to NaN.',
     "absurd": "The mean forecast of {} lies far beyond all of its history. "
     'Check the data and X, shorten the horizon, set bounds, or use point="median".',
+    "failed": "Some paths of {} overflowed and were dropped, so its tails may be too short. "
+    "Shorten the horizon, or check the data and X.",
     "closed": "The history never has a value at times such as {}, so they count as closed. "
     "Their forecasts only repeat those of an open time nearby; leave them out of fh.",
     "unseen": "{} has never had a value at some of these times of the week, "
@@ -54,7 +56,7 @@ def worded(found: Found) -> list[str]:
 
 def _may_lack_zeros(instance: Instance) -> np.ndarray:
     """Mark counts that would now and then be zero, yet never are, and that skip open rows."""
-    values = instance.pool.lead().values
+    values = instance.history.values[instance.pool.lead().rows.number]
     seen = ~np.isnan(values)
     span = len(values) - seen[::-1].argmax(axis=0) - seen.argmax(axis=0)
     counts = ((values % 1 == 0) & (values > 0) | ~seen).all(axis=0)

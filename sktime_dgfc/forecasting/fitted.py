@@ -14,19 +14,11 @@ from threadpoolctl import ThreadpoolController
 from ..model.limits import check_table_size
 from ..model.options import SeriesError
 from ..model.sampling.chains import Watch, watching
+from ..model.table import FEWEST_ROWS
 from .hierarchy import Nodes, check_nodes, check_totals
 from .inputs.arguments import check_sampling, draw_seed
 from .inputs.frames import Key, rows_by_instance, with_columns
-from .inputs.history import (
-    FEWEST_ROWS,
-    History,
-    Part,
-    empty_history,
-    merged,
-    part_of,
-    split,
-    together,
-)
+from .inputs.history import History, Part, empty_history, merged, part_of, split, together
 from .inputs.labels import Coding, learn_coding
 from .inputs.timeline import regular_index
 from .instance import Instance, Recipe, can_filter, filter_instance, fit_instance

@@ -6,20 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from ..model.auto.activity import lifetimes
-from ..model.auto.fitting import filter_pool, fit_pool, refresh_pool
+from ..model.anomalies.found import Anomalies
+from ..model.anomalies.zeros import find_idle
+from ..model.auto.fitting import filter_pool, fit_pool, judge_again, refresh_pool
+from ..model.calendar.holidays import Calendar
 from ..model.calendar.opening import never_open, week_slots
 from ..model.calendar.rows import Rows
-from ..model.calendar.seasons import Season, natural_seasons, row_seasons
+from ..model.calendar.seasons import Season, Seasons, natural_seasons, row_seasons
 from ..model.options import Bounds, MarginKind, Sampling, Spec
 from ..model.pool import Pool
 from ..model.sampling.chains import Watch
 from ..model.sampling.convergence import convergence_problem
-from ..model.sampling.runs import prepare_run, sample
-from ..model.survey.look import Wishes, survey
-from ..model.table import Table
+from ..model.sampling.runs import OVERFLOW, has_failed, prepare_run, sample
+from ..model.survey.look import Wishes, plain_survey
+from ..model.table import FEWEST_ROWS, Table
 from .inputs.calendars import clock_rows, holiday_days
-from .inputs.history import FEWEST_ROWS, History
+from .inputs.history import History
 
 _MOST_FACTORS = 20
 
@@ -35,28 +37,23 @@ class Recipe(NamedTuple):
 
 
 class Activity(NamedTuple):
-    """When a history's series run. The models see only open rows, and only values in a lifetime."""
+    """Which rows of a history the models see."""
 
-    period: int  # of ``week_slots``; zero if the calendar is ignored
-    closed: Ints  # slots
-    lifetimes: Ints  # (series, 2) on the timeline: the launch or 0, and the row after the end or -1
+    period: int = 0  # of ``week_slots``; zero if the calendar is ignored
+    closed: Ints = np.zeros(0, np.int64)  # slots
+    first: int = 0  # the row just before the first launch
 
     def is_open(self, rows: Rows) -> np.ndarray:
-        """Mark the rows that are open, from just before the first launch on."""
-        begun = rows.number > self.lifetimes[:, 0].min() - FEWEST_ROWS
+        """Mark the rows that are open, from the first on."""
+        begun = rows.number >= self.first
         if not len(self.closed):
             return begun
         return begun & ~np.isin(week_slots(rows, self.period), self.closed)
 
     def equals(self, other: "Activity") -> bool:
-        """Say whether nothing has opened, closed, begun or ended."""
+        """Say whether the same rows are open."""
         same_slots = self.period == other.period and np.array_equal(self.closed, other.closed)
-        return same_slots and np.array_equal(self.lifetimes, other.lifetimes)
-
-    def dormant(self, rows: Ints) -> np.ndarray:
-        """Mark the cells (row, series) that lie before a launch or after an end."""
-        launch, end = self.lifetimes.T
-        return (rows[:, None] < launch) | ((rows[:, None] >= end) & (end >= 0))
+        return same_slots and self.first == other.first
 
 
 class Instance(NamedTuple):
@@ -69,11 +66,6 @@ class Instance(NamedTuple):
     seed: int
 
 
-def always_active(series: int) -> Activity:
-    """Return the activity of series that are taken as they come."""
-    return Activity(0, np.zeros(0, np.int64), np.tile([0, -1], (series, 1)))
-
-
 def timeline_rows(history: History, exog: Floats) -> Rows:
     """Return as many rows as exog (member, row, q) has, each series with its member's."""
     if len(exog) > 1:
@@ -82,24 +74,39 @@ def timeline_rows(history: History, exog: Floats) -> Rows:
     return clock_rows(history.timeline, exog)
 
 
-def _activity(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
-    if recipe.spec is not None:
-        return always_active(values.shape[1])
-    spans = lifetimes(values, rows)
-    spans[spans[:, 1] == len(values), 1] = -1
+def _opening_hours(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
     whole = [int(period) for period in recipe.periods or () if period % 1 == 0]
-    period = max(whole, default=int(recipe.periods is None or bool(recipe.periods)))
-    if not period:
-        return Activity(0, np.zeros(0, np.int64), spans)
-    return Activity(period, never_open(np.isfinite(values).sum(axis=1) > 0, rows, period), spans)
+    ignored = recipe.periods == ()
+    if recipe.spec is not None or ignored:
+        return Activity()
+    period = max(whole, default=1)
+    return Activity(period, never_open(np.isfinite(values).sum(axis=1) > 0, rows, period))
 
 
 def _table(values: Floats, rows: Rows, activity: Activity) -> Table:
-    values, is_open = (
-        np.where(activity.dormant(rows.number), np.nan, values),
-        activity.is_open(rows),
-    )
+    is_open = activity.is_open(rows)
     return Table(values, rows) if is_open.all() else Table(values[is_open], rows.take(is_open))
+
+
+def _wishes(history: History, rows: Rows, table: Table, recipe: Recipe) -> tuple[Wishes, Seasons]:
+    """Return what is asked of a table, and the seasons for which it is too short."""
+    if recipe.periods is None:
+        seasons, short = natural_seasons(rows.take(slice(table.rows.number[0], None)), table.rows)
+    else:
+        seasons, short = row_seasons(recipe.periods), ()
+    members, days = len(history.spans), holiday_days(recipe.holidays, rows)
+    holidays = (Calendar(days),) if days else ()
+    supports = recipe.nonnegative * members, recipe.bounds * members
+    return Wishes(seasons, holidays, *supports, search=recipe.periods is None), short
+
+
+def _from_first_launch(activity: Activity, table: Table, idle: Anomalies) -> Activity:
+    """Leave out the rows before every series' launch, but for the fewest that a model needs."""
+    running = np.isfinite(idle.blank(table).values).sum(axis=1) > 0
+    if (table.values[: running.argmax()] == 0).any():
+        place = min(int(running.argmax()), len(running) - FEWEST_ROWS)
+        return activity._replace(first=int(table.rows.number[max(place, 0)]))
+    return activity
 
 
 def _single(
@@ -122,9 +129,11 @@ def _single(
         bounds=wishes.bounds,
         sharing=spec.sharing or members > 1,
     )
-    found = survey(table, wishes, auto=False, trend=MarginKind.POWER in spec.margins)
+    found = plain_survey(table, wishes, trend=MarginKind.POWER in spec.margins)
     run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
     (fit,) = sample([run], watch)
+    if has_failed(fit):
+        raise FloatingPointError(OVERFLOW)
     return Pool({"dgfc": fit}, {"dgfc": 1.0}, {"dgfc": ()}, convergence_problem(fit, spec.own))
 
 
@@ -137,22 +146,23 @@ def fit_instance(
     watch: Watch,
 ) -> Instance:
     """Sample the models of a history, going on from those of old where they suit."""
-    rows, members = timeline_rows(history, history.exog), len(history.spans)
-    activity = _activity(history.values, rows, recipe)
+    rows = timeline_rows(history, history.exog)
+    activity = _opening_hours(history.values, rows, recipe)
     table = _table(history.values, rows, activity)
-    if old and not activity.equals(old.activity):
-        old = None
-    if old and recipe.spec is None and (pool := refresh_pool(old.pool, table, sampling, watch)):
-        return old._replace(history=history, pool=pool)
-    seasons, left_out = natural_seasons(rows.take(slice(table.rows.number[0], None)), table.rows)
-    if recipe.periods is not None:
-        seasons, left_out = row_seasons(recipe.periods), ()
-    holidays = holiday_days(recipe.holidays, rows)
-    wishes = Wishes(seasons, holidays, recipe.nonnegative * members, recipe.bounds * members)
-    if recipe.spec is None:
-        pool = fit_pool(table, wishes, sampling, seed, watch)
-    else:
+    wishes, left_out = _wishes(history, rows, table, recipe)
+    if recipe.spec is not None:
         pool = _single(recipe.spec, table, wishes, sampling, seed, old.pool if old else None, watch)
+        return Instance(history, activity, left_out, pool, seed)
+    idle = find_idle(table, wishes)
+    activity = _from_first_launch(activity, table, idle)
+    if activity.first:
+        table = _table(history.values, rows, activity)
+        wishes, left_out = _wishes(history, rows, table, recipe)
+    if old and activity.equals(old.activity) and len(history.spans) == len(old.history.spans):
+        refreshed = refresh_pool(old.pool, table, wishes, idle, sampling, watch)
+        if refreshed:
+            return old._replace(history=history, pool=refreshed)
+    pool = fit_pool(table, wishes, idle, sampling, seed, watch)
     return Instance(history, activity, left_out, pool, seed)
 
 
@@ -167,9 +177,10 @@ def can_filter(old: Instance, history: History) -> bool:
 def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance:
     """Move each draw's state on to the end of a history."""
     rows = timeline_rows(history, history.exog)
-    ends = _activity(history.values, rows, recipe).lifetimes[:, 1]
-    activity = old.activity._replace(
-        lifetimes=np.column_stack([old.activity.lifetimes[:, 0], ends])
-    )
-    table = _table(history.values, rows, activity)
-    return old._replace(history=history, activity=activity, pool=filter_pool(old.pool, table))
+    table, pool = _table(history.values, rows, old.activity), old.pool
+    if recipe.spec is None:
+        every_row = _table(history.values, rows, old.activity._replace(first=0))
+        wishes = _wishes(history, rows, every_row, recipe)[0]
+        anomalies = judge_again(pool, table, wishes, find_idle(every_row, wishes))
+        table, pool = anomalies.blank(table), pool._replace(anomalies=anomalies)
+    return old._replace(history=history, pool=filter_pool(pool, table))

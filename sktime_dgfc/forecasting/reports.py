@@ -62,14 +62,37 @@ def weights(instance: Instance, _: pd.Index) -> pd.Series:
     return pd.Series(instance.pool.weights, name="weight").rename_axis("model")
 
 
+def _lifetime(instance: Instance, i: int) -> str:
+    """Say when a series was launched or discontinued, if it was."""
+    timeline, y = instance.history.timeline, instance.history.values[:, i]
+    marks, seen = instance.pool.anomalies.closed, np.flatnonzero(~np.isnan(y))
+    closed, running = marks.row[marks.series == i], np.flatnonzero(np.abs(y) > 0)
+    note = ""
+    if len(closed) and np.count_nonzero(closed < running[0]) > 1:
+        note += f"; launched at {timeline[running[0]]}, and the zeros before are left out"
+    idleness = instance.pool.anomalies.idleness
+    if any(one.series == i and one.shut * (1 - one.reopens) > 0.5 for one in idleness):
+        note += f"; discontinued from {timeline[seen[seen > running[-1]][0]]}, most likely for good"
+    return note
+
+
+def anomalies(instance: Instance, series: pd.Index) -> pd.DataFrame:
+    """Return the cells that were judged wild, closed or a break, in order of time."""
+    found = instance.pool.anomalies
+    kinds = {"wild": found.wild, "closed": found.closed, "break": found.breaks}
+    row, which, probability, *_ = map(np.concatenate, zip(*kinds.values(), strict=True))
+    table = {
+        "time": instance.history.timeline[row],
+        "series": pd.Index(list(series), tupleize_cols=False)[which],
+        "kind": np.repeat(list(kinds), [len(marks.row) for marks in kinds.values()]),
+        "probability": probability,
+    }
+    return pd.DataFrame(table).iloc[np.lexsort([which, row])].reset_index(drop=True)
+
+
 def choices(instance: Instance, series: pd.Index) -> pd.DataFrame:
     """Return how each model treats each series, and why."""
-    timeline, pool = instance.history.timeline, instance.pool
-    notes = [
-        f"; launched at {timeline[launch]}, and the zeros before are left out" * (launch > 0)
-        + f"; discontinued from {timeline[end]}, and forecast as zero" * (end >= 0)
-        for launch, end in instance.activity.lifetimes.tolist()
-    ]
+    pool, notes = instance.pool, [_lifetime(instance, i) for i in range(len(series))]
     rows = [
         (
             margin.value,

@@ -1,5 +1,6 @@
 """How rows of data become latents and regressors, and back."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,11 @@ from .calendar.rhythms import Rhythms, learn_rhythms
 from .calendar.rows import Rows
 from .margins.power import PowerMargin, power_margins
 from .margins.ranks import RankMargin, rank_margin
-from .margins.scales import Scale, check_loggable, find_scale, find_support
+from .margins.scales import Scale, check_loggable, find_scale, find_support, pack_size
 from .options import MarginKind, Spec
 from .pilot import Ridge, affordable
 from .survey.look import Survey
-from .table import Table
+from .table import FEWEST_ROWS, Table
 from .terms.design import CHANGES, Design, Regressors, regressors
 from .terms.echo import Echo
 
@@ -63,6 +64,10 @@ class Encoding(NamedTuple):
         for i, (scale, margin) in enumerate(zip(self.scales, self.margins, strict=True)):
             check_loggable(values[:, i], scale, i)
             support = find_support(values[:, i], spec.nonnegative[i], spec.bounds[i])
+            if scale.support.pack > 1:
+                support = support.in_packs(
+                    math.gcd(int(scale.support.pack), int(pack_size(values[:, i])))
+                )
             scales.append(scale._replace(support=support))
             if isinstance(margin, PowerMargin) and margin.power != 1:
                 margin = margin.following(scale.working(values[:, i]))
@@ -84,12 +89,15 @@ def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
     """Learn each series' scale and margin. The echoes follow when the sampler's data are made."""
     values, design = table.values, survey.design
     smooth = [kind is not MarginKind.STEP for kind in spec.margins]
+    # Auto, whose growth is held, has judged the wild values already.
+    tamed = [not spec.held and (smooth[i] or bool(kind)) for i, kind in enumerate(spec.differences)]
     scales = tuple(
-        find_scale(y, support, spec.differences[i], smooth[i], spec.held, i)
+        find_scale(y, support, spec.differences[i], tamed[i], spec.held, i)
         for i, (y, support) in enumerate(zip(values.T, survey.supports, strict=True))
     )
     working = Encoding(scales, (), design).working(values)
     varies = np.nanmin(working, axis=1) < np.nanmax(working, axis=1)
+    varies |= np.isfinite(values).sum(axis=0) < FEWEST_ROWS  # too few to say that it does not
     fixed = varies & [kind is MarginKind.POWER for kind in spec.margins]
     margins: list[Margin] = list(survey.curves)
     if changes := [i for i, scale in enumerate(scales) if fixed[i] and scale.difference]:

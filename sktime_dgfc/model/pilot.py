@@ -4,10 +4,12 @@ It serves to choose curves and columns and to start the chains. Arrays are (seri
 where a value is missing.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy  # scipy.signal is slow to import, and loads on first use
 
-from ..kernels.tuples import Floats
+from ..kernels.tuples import Floats, Ints
 
 _RHO = 0.8  # rows are partly differenced, so that a wandering level does little harm
 _PRIOR_SCALE = 3.0  # in errors, times a column's own
@@ -26,12 +28,26 @@ def affordable(columns: int, length: int) -> float:
     return min(1.0, (length / (2 * columns + _SPARE_ROWS)) ** 4)
 
 
-def _partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
-    """Apply the Prais-Winsten transform to the seen rows; the others become zero."""
-    joined = np.append(False, seen[1:] & seen[:-1])
-    a = np.where(seen, a, 0.0)
+def _joined(seen: np.ndarray) -> np.ndarray:
+    """Mark the seen cells that follow another."""
+    joined = np.zeros(seen.shape, bool)
+    joined[..., 1:] = seen[..., 1:] & seen[..., :-1]
+    return joined
+
+
+def partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
+    """Apply the Prais-Winsten transform to the seen cells; the others become zero."""
+    joined, a = _joined(seen), np.where(seen, a, 0.0)
     out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
-    out[..., 1:] -= np.where(joined[1:], _RHO, 0.0) * a[..., :-1]
+    out[..., 1:] -= np.where(joined[..., 1:], _RHO, 0.0) * a[..., :-1]
+    return out
+
+
+def _weighted(a: Floats, seen: np.ndarray) -> Floats:
+    """Apply that transform and then its transpose, so that the columns need neither."""
+    joined, a = _joined(seen), partly_differenced(a, seen)
+    out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
+    out[..., :-1] -= np.where(joined[..., 1:], _RHO, 0.0) * a[..., 1:]
     return out
 
 
@@ -39,33 +55,48 @@ class Ridge:
     """Regressions on common columns (p, T), solved once for each pattern of missing cells.
 
     Call it for the coefficients of any series with those patterns. Each series' private columns
-    (n, q, T) count only in ``residuals``.
+    (n, q, T) count only in ``residuals`` and ``effects``.
     """
 
     def __init__(
         self, columns: Floats, sd: Floats, seen: np.ndarray, private: Floats | None = None
     ) -> None:
-        self.columns, self.seen, self._private = columns, seen, private
+        self.columns, self.seen, self._sd = columns, seen, sd
+        self._private = np.zeros((len(seen), 0, seen.shape[1])) if private is None else private
         self._variances = np.empty((len(seen), len(sd)))
         patterns: dict[bytes, list[int]] = {}
         for i, row in enumerate(seen):
             patterns.setdefault(row.tobytes(), []).append(i)
         self._solvers = []
         scale = _PRIOR_SCALE * sd
+        self._rows = partly_differenced(columns, np.ones(seen.shape[1], bool))
+        whole = self._rows @ self._rows.T
         for members in patterns.values():
-            rows = _partly_differenced(columns * scale[:, None], seen[members[0]])
-            inverse = np.linalg.inv(rows @ rows.T + np.eye(len(sd))) * scale * scale[:, None]
+            gram = self._gram(whole, seen[members[0]]) * scale * scale[:, None]
+            inverse = np.linalg.inv(gram + np.eye(len(sd))) * scale * scale[:, None]
             self._solvers.append((members, inverse))
             self._variances[members] = np.diag(inverse)
 
+    def _gram(self, whole: Floats, seen: np.ndarray) -> Floats:
+        """Correct the products of all the rows for those that are missing, or follow a gap."""
+        if seen.all():
+            return whole
+        alone = seen & ~np.append(True, seen[:-1])
+        changed, fresh = self._rows[:, ~seen | alone], self.columns[:, alone]
+        return whole - changed @ changed.T + (1 - _RHO**2) * fresh @ fresh.T
+
+    def of(self, which: Ints, seen: np.ndarray, more: Floats) -> "Ridge":
+        """Return the regression of some of the series, with other gaps and more private columns."""
+        if not more.size and np.array_equal(seen, self.seen):
+            return self
+        return Ridge(self.columns, self._sd, seen, np.hstack([self._private[which], more]))
+
     def __call__(self, z: Floats) -> Floats:
         """Return the coefficients (..., n, p) of z (..., n, T)."""
-        coef = np.empty((*z.shape[:-1], len(self.columns)))
+        pulls = _weighted(z, self.seen) @ self.columns.T
         for members, inverse in self._solvers:
-            seen = self.seen[members[0]]
-            rows = _partly_differenced(self.columns, seen)
-            coef[..., members, :] = _partly_differenced(z[..., members, :], seen) @ rows.T @ inverse
-        return coef
+            pulls[..., members, :] = pulls[..., members, :] @ inverse
+        return pulls
 
     def variances(self, z: Floats) -> Floats:
         """Return the coefficients' variances over a one-step error's, if the errors are an AR(1).
@@ -77,15 +108,34 @@ class Ridge:
         turn = np.maximum(autocorrelation(self.columns).T, -1.0)
         return self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
 
+    @cached_property
+    def _private_solver(self) -> Floats:
+        """Return (n, q, T), whose products with a series are its private coefficients.
+
+        Only what the common columns leave of the private ones counts (Frisch and Waugh).
+        """
+        own = self._private.swapaxes(0, 1)
+        left = _weighted(own - self(own) @ self.columns, self.seen).swapaxes(0, 1)
+        gram = left @ self._private.swapaxes(1, 2) + np.eye(len(own)) / _PRIOR_SCALE**2
+        return np.linalg.solve(gram, left).astype(float, copy=False)
+
+    def _private_coef(self, z: Floats) -> Floats:
+        return self._private_solver @ np.nan_to_num(z)[..., None]
+
     def residuals(self, z: Floats) -> Floats:
         """Return what the regression leaves, about its mean."""
         z = z - mean(z)
-        if self._private is not None:
-            own = self._private * self.seen[:, None]
-            gram = own @ own.swapaxes(1, 2) + np.eye(own.shape[1]) / _PRIOR_SCALE**2
-            z = z - (np.linalg.solve(gram, own @ np.nan_to_num(z)[..., None]) * own).sum(axis=-2)
+        if self._private.size:
+            z = z - (self._private_coef(z) * self._private).sum(axis=-2)
         rest = z - self(z) @ self.columns
         return rest - mean(rest)
+
+    def effects(self, z: Floats, chosen: np.ndarray) -> Floats:
+        """Return what some of the columns, the private ones listed last, add to z (n, T)."""
+        z, p = z - mean(z), len(self.columns)
+        own = self._private_coef(z) * self._private if self._private.size else self._private
+        common = (self(z - own.sum(axis=1)) * chosen[:p]) @ self.columns
+        return common + own[:, chosen[p:]].sum(axis=1)
 
 
 def mean(z: Floats) -> Floats:

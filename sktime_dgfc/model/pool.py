@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
+from .anomalies.found import Anomalies
+from .anomalies.future import Recurrence, running_chances
 from .calendar.rows import Rows
 from .limits import steps_at_once
 from .prediction.advance import fitted_pieces
@@ -26,6 +28,7 @@ class Pool(NamedTuple):
     weights: dict[str, float]
     reasons: dict[str, tuple[str, ...]]  # why each model treats each series as it does
     problem: str | None = None  # with the chains' convergence
+    anomalies: Anomalies = Anomalies()
 
     def lead(self) -> Fit:
         """Return the first model."""
@@ -71,13 +74,14 @@ def pooled_pieces(
     shares, n = list(pool.shares(n_paths)), pool.lead().values.shape[1]
     size = steps_at_once(n_paths, n)
     runs = [_pieces(fit, rows, wanted, len(places), size) for fit, places in shares]
+    recurrence = Recurrence(pool.anomalies, pool.lead(), rows, n_paths)
     for pieces in zip(*runs, strict=True):
-        here = _within(pieces[0], wanted)
-        paths = np.empty((n_paths, len(here), n))
+        first, paths = pieces[0].first, np.empty((n_paths, pieces[0].values.shape[1], n))
         for (_, places), piece in zip(shares, pieces, strict=True):
-            paths[places] = piece.values[:, here - piece.first]
-        if len(here):
-            yield here, paths
+            paths[places] = piece.values
+        recurrence.apply(first, paths)
+        if len(here := _within(pieces[0], wanted)):
+            yield here, paths if len(here) == paths.shape[1] else paths[:, here - first]
 
 
 def pooled_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floats:
@@ -85,7 +89,8 @@ def pooled_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floa
     paths = np.empty((n_paths, *given.shape))
     for fit, places in pool.shares(n_paths):
         paths[places] = scenario_paths(fit, rows, len(places), given)
-    return paths
+    Recurrence(pool.anomalies, pool.lead(), rows, n_paths).apply(len(pool.lead().values), paths)
+    return np.where(np.isnan(given), paths, given)
 
 
 def pooled_gaps(pool: Pool, wanted: Ints, n_paths: int) -> Floats:
@@ -114,4 +119,5 @@ def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Component, Floa
                 total = effects.setdefault(name, np.zeros((len(wanted), n)))
                 share = len(places) / _COMPONENT_PATHS
                 total[np.searchsorted(wanted, here)] += share * effect[here - piece.first]
-    return effects
+    running = running_chances(pool.anomalies, pool.lead(), rows, wanted)
+    return {name: effect * running for name, effect in effects.items()}

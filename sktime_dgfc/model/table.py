@@ -11,3 +11,6 @@ class Table(NamedTuple):
 
     values: Floats  # (T, n)
     rows: Rows
+
+
+FEWEST_ROWS = 5

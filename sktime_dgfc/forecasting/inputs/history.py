@@ -12,10 +12,9 @@ import pandas as pd
 
 from ...kernels.tuples import Floats, Ints
 from ...model.limits import check_size
+from ...model.table import FEWEST_ROWS
 from .frames import Key, rows_by_instance
 from .timeline import extended, positions
-
-FEWEST_ROWS = 5
 
 
 class Part(NamedTuple):

@@ -5,6 +5,7 @@ What holds for every member is settled here. Which of them suit the table is lef
 
 from typing import NamedTuple
 
+from ..anomalies.found import Anomalies
 from ..options import Difference, MarginKind, Spec
 from ..prior import Prior
 from ..survey.look import Survey, Wishes
@@ -63,7 +64,10 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
     return Plan(spec, tuple(treatment.reason for treatment in treatments))
 
 
-def choose(table: Table, wishes: Wishes, survey: Survey) -> dict[str, Plan]:
+def choose(table: Table, wishes: Wishes, survey: Survey, anomalies: Anomalies) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
-    look = look_at(table, wishes, survey)
-    return {member.name: _plan(member, look, wishes) for member in MEMBERS}
+    look = look_at(table, survey, anomalies)
+    return {
+        member.name: _plan(member, look, wishes._replace(seasons=survey.seasons))
+        for member in MEMBERS
+    }

@@ -1,77 +1,147 @@
 """Fit Auto's pool: short chains first, and longer ones only for models that count and need them."""
 
+import numpy as np
+
+from ..anomalies.found import Anomalies, Marks
+from ..anomalies.search import with_events
+from ..anomalies.suspects import pulled_in
+from ..margins.power import power_margins
 from ..options import Sampling
 from ..pool import Pool
 from ..prediction.advance import advance
 from ..prediction.checks import outgrown
+from ..result import Fit
 from ..sampling.chains import Watch
 from ..sampling.convergence import convergence_problem
-from ..sampling.runs import can_resume, lag, prepare_run, refresh, sample
-from ..survey.look import Wishes, survey
+from ..sampling.runs import OVERFLOW, Run, can_resume, has_failed, lag, prepare_run, refresh, sample
+from ..survey.look import Survey, Wishes, supports_of, survey
 from ..table import Table
-from .choose import choose
+from ..terms.steps import Steps
+from .choose import Plan, choose
 from .weights import learn_weights
 
 _FIRST_WARMUP = 40
 _FIRST_DRAWS = 40
+_FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 5  # the first run has at least one in so many
 _STALE = 0.05  # of the rows
 
 
-def fit_pool(table: Table, wishes: Wishes, sampling: Sampling, seed: int, watch: Watch) -> Pool:
-    """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
-    found = survey(table, wishes, auto=True, trend=True)
-    plans = choose(table, wishes, found)
-    n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // 4)
+def _look(table: Table, wishes: Wishes, idle: Anomalies) -> tuple[Anomalies, Survey]:
+    """Survey a table with its suspects pulled in, judge its cells, and if need be look again."""
+    running = idle.blank(table)
+    shielded = pulled_in(running.values, wishes.nonnegative)
+    first = survey(Table(shielded, table.rows), wishes)
+    anomalies, steps = with_events(
+        idle, running, shielded, first.design, first.curves, first.seasons
+    )
+    evidence = anomalies.blank(table)
+    if steps is None and np.array_equal(evidence.values, shielded, equal_nan=True):
+        return anomalies, first
+    return anomalies, survey(evidence, wishes, steps)
+
+
+def judge_again(old: Pool, table: Table, wishes: Wishes, idle: Anomalies) -> Anomalies:
+    """Return the anomalies of a longer or revised table, given the terms chosen before."""
+    fit, running = old.lead(), idle.blank(table)
+    shielded = pulled_in(running.values, wishes.nonnegative)
+    terms = tuple(term for term in fit.encoding.design.terms if not isinstance(term, Steps))
+    design = fit.encoding.design._replace(terms=terms)
+    pilot = design.pilot(table.rows, ~np.isnan(shielded.T))
+    curves = power_margins(shielded.T, supports_of(shielded, wishes), False, pilot)[0]
+    return with_events(idle, running, shielded, design, curves, fit.spec.seasons)[0]
+
+
+def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
+    """Return the lengths that every model gets."""
+    n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // _FIRST_WARMUP_SHARE)
     if not any(plan.spec.volatile for plan in plans.values()):  # simple models settle sooner
         n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
-    n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // 5)
-    short = sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
+    n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // _FIRST_DRAWS_SHARE)
+    return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
+
+
+def _sound(runs: dict[str, Run], watch: Watch) -> dict[str, Fit]:
+    """Carry out runs, and return the fits of those that have not failed."""
+    fits = zip(runs, sample(list(runs.values()), watch), strict=True)
+    return {name: fit for name, fit in fits if not has_failed(fit)}
+
+
+def _go_on(
+    runs: dict[str, Run], fits: dict[str, Fit], short: Sampling, most: Sampling, watch: Watch
+) -> str | None:
+    """Double the draws of those runs whose chains disagree, in fits. Return what is still amiss."""
+    n_draws, done = short.n_draws, short.n_warmup + short.n_draws * short.thin
+    while True:
+        problems = {name: convergence_problem(fits[name], by_forecasts=True) for name in runs}
+        runs = {name: run for name, run in runs.items() if problems[name]}
+        if not runs or n_draws == most.n_draws:
+            return next(filter(None, problems.values()), None)
+        n_draws = 2 * n_draws if 3 * n_draws < most.n_draws else most.n_draws
+        n_warmup = max(most.n_warmup * n_draws // most.n_draws - done, 0)
+        done += n_warmup + n_draws * most.thin
+        runs = {name: run.lasting(n_warmup, n_draws) for name, run in runs.items()}
+        fits.update(_sound(runs, watch))
+
+
+def fit_pool(
+    table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
+) -> Pool:
+    """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
+    anomalies, found = _look(table, wishes, idle)
+    table = anomalies.blank(table)
+    plans = choose(table, wishes, found, anomalies)
+    short = _first_run(sampling, plans)
     first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
     runs = {
         name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
         for j, (name, plan) in enumerate(plans.items())
         if first[plan.spec] == name
     }
-    fits = dict(zip(runs, sample(list(runs.values()), watch), strict=True))
+    if not (fits := _sound(runs, watch)):
+        raise FloatingPointError(OVERFLOW)
     weights = dict(zip(fits, learn_weights(list(fits.values())).tolist(), strict=True))
-    pending, done = [name for name in fits if weights[name]], n_warmup + n_draws * sampling.thin
-    while True:
-        problems = {name: convergence_problem(fits[name], by_forecasts=True) for name in pending}
-        pending = [name for name in pending if problems[name]]
-        if not pending or n_draws == sampling.n_draws:
-            break
-        n_draws = 2 * n_draws if 3 * n_draws < sampling.n_draws else sampling.n_draws
-        n_warmup = max(sampling.n_warmup * n_draws // sampling.n_draws - done, 0)
-        done += n_warmup + n_draws * sampling.thin
-        longer = sample([runs[name].lasting(n_warmup, n_draws) for name in pending], watch)
-        fits.update(zip(pending, longer, strict=True))
-    reasons = {name: plan.reasons for name, plan in plans.items()}
-    fits = {name: fits[first[plan.spec]] for name, plan in plans.items()}
-    weights = dict.fromkeys(plans, 0.0) | weights
-    return Pool(fits, weights, reasons, problems[pending[0]] if pending else None)
+    problem = _go_on({n: runs[n] for n in fits if weights[n]}, fits, short, sampling, watch)
+    plans = {name: plan for name, plan in plans.items() if first[plan.spec] in fits}
+    return Pool(
+        fits={name: fits[first[plan.spec]] for name, plan in plans.items()},
+        weights=dict.fromkeys(plans, 0.0) | weights,
+        reasons={name: plan.reasons for name, plan in plans.items()},
+        problem=problem,
+        anomalies=anomalies,
+    )
 
 
 def filter_pool(old: Pool, table: Table) -> Pool:
     """Move every model's states on. One that its series have outgrown gives up its weight."""
     pool = old.changed(lambda fits: [advance(fit, table) for fit in fits])
-    kept = {
-        name: 0.0 if outgrown(pool.fits[name]) else weight for name, weight in pool.weights.items()
-    }
+    kept = {name: 0.0 if outgrown(pool.fits[name]) else w for name, w in pool.weights.items()}
     if not (total := sum(kept.values())) or kept == pool.weights:
         return pool
     return pool._replace(weights={name: weight / total for name, weight in kept.items()})
 
 
-def refresh_pool(old: Pool, table: Table, sampling: Sampling, watch: Watch) -> Pool | None:
+def _same_breaks(old: Marks, new: Marks) -> bool:
+    return np.array_equal(old.series, new.series) and np.array_equal(old.row, new.row)
+
+
+def refresh_pool(
+    old: Pool, table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, watch: Watch
+) -> Pool | None:
     """Return the pool with its choices and weights kept, or None if the new rows ask for more."""
+    anomalies = judge_again(old, table, wishes, idle)
+    table = anomalies.blank(table)
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
-    pool = filter_pool(old, table)
+    if not _same_breaks(old.anomalies.breaks, anomalies.breaks):
+        return None
+    pool = filter_pool(old._replace(anomalies=anomalies), table)
     # The models that count take turns, unless many rows have come.
     behind = {name: lag(pool.fits[name]) for name, weight in pool.weights.items() if weight}
     due = [name for name in behind if behind[name] > _STALE] or [
         max(behind, key=behind.__getitem__)
     ]
     fresh = refresh([(old.fits[name], pool.fits[name]) for name in due], sampling.thin, watch)
+    if any(map(has_failed, fresh)):
+        return None
     by_spec = {fit.spec: fit for fit in fresh}
     return pool.changed(lambda fits: [by_spec.get(fit.spec, fit) for fit in fits])

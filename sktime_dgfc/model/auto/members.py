@@ -67,6 +67,8 @@ def treat_as_returning(traits: Traits) -> Treatment:
             return Treatment(MarginKind.POWER, f"wanders ({evidence})", traits.difference)
         if traits.persistence > 0.98:  # ranks would lose the size of its steps
             return Treatment(MarginKind.POWER, f"moves steadily, with noise ({evidence})")
+    if traits.broken:
+        return Treatment(MarginKind.POWER, "ranks would lose the size of its break")
     return Treatment(MarginKind.SPLINE, f"returns to its mean, or is noisy ({evidence})")
 
 

@@ -5,18 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
+from ..anomalies.found import Anomalies
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Season
 from ..margins.power import PowerMargin
 from ..margins.scales import Support, is_small_count
 from ..options import Difference
 from ..pilot import TINY, autocorrelation, carried, mean, moving_average
-from ..survey.look import Survey, Wishes
+from ..survey.look import Survey
 from ..table import Table
+from ..terms.trend import TREND_ROWS
 from .weights import usual_horizon
 
 _STEADY = 0.25  # the least move between quarters, over the average
-_TREND_ROWS = 30
 _TREND_SECONDS = 3 * 365 * DAY
 _FEWEST = 5  # values, for any trait to be measured
 _FEW_ROWS = 16
@@ -40,6 +41,7 @@ class Traits(NamedTuple):
 
     coarse: bool  # few distinct values, or a large atom
     short: bool  # far shorter than the table, so that its range is no guide
+    broken: bool  # its level has a break
     difference: Difference = Difference.NONE  # the kind that would suit it, if any can be taken
     returns: bool = False  # its swings fade well within the usual horizon
     persistence: float = 0.0  # lag-1 autocorrelation
@@ -99,19 +101,18 @@ def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> Differenc
     return Difference.LOG if log_step < _LARGEST_LOG_STEP else Difference.PLAIN
 
 
-def _first_traits(y: Floats, support: Support) -> Traits:
+def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
     seen = y[~np.isnan(y)]
     counts = np.unique(seen, return_counts=True)[1]
     atom = counts.max(initial=0) > max(_ATOM * len(seen), 2)
     coarse = len(counts) < 2 or len(seen) < _FEWEST or atom or is_small_count(seen, support)
-    return Traits(bool(coarse), len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
+    short = len(seen) < _FEWEST or (len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
+    return Traits(bool(coarse), short, broken)
 
 
-def _with_dynamics(
-    traits: list[Traits], z: Floats, table: Table, wishes: Wishes, survey: Survey
-) -> list[Traits]:
+def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey) -> list[Traits]:
     """Fill in the rest of the traits, from the residuals z."""
-    lag = max(1, min(usual_horizon(table.rows, wishes.seasons), z.shape[1] // 8))
+    lag = max(1, min(usual_horizon(table.rows, survey.seasons), z.shape[1] // 8))
     variance, changes = np.maximum(mean(z**2), TINY), np.diff(z) - mean(np.diff(z))
     step = np.maximum(mean(changes**2), TINY)
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
@@ -136,21 +137,22 @@ def _drifts_steadily(z: Floats, rows: Rows, seasons: tuple[Season, ...]) -> bool
     In a short span, that could be part of the year's cycle.
     """
     years = rows.step and rows.stop[-1] - rows.start[0] > _TREND_SECONDS
-    if z.shape[1] < _TREND_ROWS or (seasons and not years):
+    if z.shape[1] < TREND_ROWS or (seasons and not years):
         return False
     moves = np.diff(np.hstack([mean(part) for part in np.array_split(z, 4, axis=1)]))
     moves *= np.sign(moves.sum(axis=1, keepdims=True))
     return bool(np.mean(moves.min(axis=1) > _STEADY * moves.mean(axis=1)) > 0.5)
 
 
-def look_at(table: Table, wishes: Wishes, survey: Survey) -> Look:
+def look_at(table: Table, survey: Survey, anomalies: Anomalies) -> Look:
     """Measure the traits of a table."""
-    traits = list(map(_first_traits, table.values.T, survey.supports))
+    broken = np.isin(np.arange(table.values.shape[1]), anomalies.breaks.series).tolist()
+    traits = list(map(_first_traits, table.values.T, survey.supports, broken))
     length, share = len(table.values), np.mean([one.coarse for one in traits])
     if share == 1 and table.values.size <= _TINY:
         return Look(traits, length, coarse=True, tiny=True)
     z, coarse = survey.residuals(), bool(share > 0.5)
-    traits = _with_dynamics(traits, z, table, wishes, survey)
+    traits = _with_dynamics(traits, z, table, survey)
     # In a short table with no sign of persistence, more terms would fit the noise.
     few = length < (_FEW_COUNTS if coarse else _FEW_ROWS)
     persistent = bool(
@@ -163,5 +165,5 @@ def look_at(table: Table, wishes: Wishes, survey: Survey) -> Look:
         tiny=False,
         rich=persistent or not few,
         together=_common_persistence(z) > _PERSISTENT,
-        steady=_drifts_steadily(z, table.rows, wishes.seasons),
+        steady=_drifts_steadily(z, table.rows, survey.seasons),
     )

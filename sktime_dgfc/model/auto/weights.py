@@ -15,7 +15,9 @@ from ...kernels.tuples import Ends, Floats, Ints
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Season
 from ..margins.scales import typical_change
+from ..pilot import TINY
 from ..prediction.advance import filter_from_nothing
+from ..prediction.checks import replace_failed
 from ..prediction.paths import Simulation, spread_over_draws
 from ..result import Fit, generator
 
@@ -56,7 +58,10 @@ def _forecasts(fit: Fit, origins: Ints, horizon: int) -> Floats:
     states = Ends(*map(np.concatenate, zip(*ends, strict=True)))
     draws, starts = np.tile(np.arange(_DRAWS), len(ends)), np.repeat(origins, _DRAWS * _REPEATS)
     paths = Simulation(run.fit, fit.rows, draws, states, starts, rng).piece(horizon).values
-    return paths.reshape(len(origins), -1, *paths.shape[1:])
+    paths = paths.reshape(len(origins), -1, *paths.shape[1:])
+    for from_one_origin in paths:
+        replace_failed(from_one_origin)
+    return paths
 
 
 def learn_weights(fits: list[Fit]) -> Floats:
@@ -76,9 +81,11 @@ def learn_weights(fits: list[Fit]) -> Floats:
         return equal
     paths = (_forecasts(fit, origins, horizon)[:, :, steps].swapaxes(0, 1) for fit in fits)
     errors = (np.where(seen, part - truth, 0.0) / np.where(scale > 0, scale, 1.0) for part in paths)
-    scores = np.array([_score(part) for part in errors])
+    scores = np.nan_to_num([_score(part) for part in errors], nan=np.inf, posinf=np.inf)
+    if np.isinf(scores).all():
+        return equal
     evidence = (length - first) / horizon * np.sqrt(values.shape[1])
-    excess = (scores + 1e-12) / (scores.min() + 1e-12) - 1
+    excess = (scores + TINY) / (scores.min() + TINY) - 1
     weights = np.maximum(1 - (excess / (_TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))) ** 2, 0.0)
     return weights / weights.sum()
 

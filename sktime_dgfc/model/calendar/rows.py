@@ -33,6 +33,10 @@ class Rows(NamedTuple):
         times = self.number[which], self.start[which], self.stop[which]
         return Rows(*times, self.step, self.exog[:, which])
 
+    def of(self, series: int) -> "Rows":
+        """Return the rows with only one series' X."""
+        return self._replace(exog=self.exog[series, None]) if len(self.exog) > 1 else self
+
     def days(self) -> Ints:
         """Return each row's first day, counted from 1970."""
         return self.start // DAY

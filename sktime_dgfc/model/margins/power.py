@@ -11,17 +11,19 @@ from scipy.special import boxcox, inv_boxcox, softmax
 
 from ...kernels.tuples import Floats, Ints, Singles
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
+from ..table import FEWEST_ROWS
 from .scales import Support
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
-_STRAIGHT_BEYOND = 5.0  # times the largest value, and the smallest over this
-_FEW = 12  # values
+FEW = 12  # values
 _LEANING = np.array([0.5, 0.2, 0.2, 0.2, 0.2])  # votes for each power, before any series has voted
 _CELLS_AT_ONCE = 20_000  # up to which all powers are tried in one array
 _ZERO_SHIFT = 0.1  # of the mean, added to continuous values that can be zero
 _LEAST_SCALE, _LEAST_SCALE_OF_FEW = 1e-3, 0.7  # of the series' spread
 _ROWS_A_COLUMN = 1.5  # below which the pilot's errors are too small to trust
 _SHORT_SHARE = 0.7  # of the table's rows
+_USUAL_ERROR = 0.15  # relative, if no series can tell
+_NEWNESS = 1.3  # a new series errs so many times as much as the others
 _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a point
 
 
@@ -36,9 +38,11 @@ class PowerMargin(NamedTuple):
     centre: float
     scale: float
     largest: float = 1.0  # like smallest, but of all values since
+    straight_above: float = 5.0  # so many times the largest value,
+    straight_below: float = 0.2  # and the smallest
 
     def _curved_range(self) -> tuple[float, float]:
-        return self.smallest / _STRAIGHT_BEYOND, self.largest * _STRAIGHT_BEYOND
+        return self.smallest * self.straight_below, self.largest * self.straight_above
 
     def following(self, values: Floats) -> "PowerMargin":
         """Return the margin with its curve kept up beyond a series that has grown."""
@@ -80,7 +84,7 @@ class PowerMargin(NamedTuple):
 
     def threshold(self, values: Floats, knots: Singles) -> Floats:
         """Return the latent (draw, cell) below which the series is at most each value."""
-        latents = self.to_latents(np.floor(values) + 0.5 if self.support.whole else values)
+        latents = self.to_latents(self.support.edge_above(values))
         latents[values < self.support.floor] = -np.inf
         latents[values >= self.support.ceiling] = np.inf
         return np.tile(latents, (len(knots), 1))
@@ -107,8 +111,8 @@ def _best_powers(positive: Floats, curved: np.ndarray, pilot: Ridge) -> Floats:
     A series that says little about its power leans toward those that the others prefer.
     """
     counts = np.isfinite(positive).sum(axis=1, keepdims=True)
-    likelihood = np.where(counts >= _FEW, counts * _likelihoods(positive, pilot), 0.0)
-    votes = np.where(curved & (counts >= _FEW), softmax(likelihood, axis=0), 0.0)
+    likelihood = np.where(counts >= FEW, counts * _likelihoods(positive, pilot), 0.0)
+    votes = np.where(curved & (counts >= FEW), softmax(likelihood, axis=0), 0.0)
     others = votes.sum(axis=1, keepdims=True) - votes + _LEANING[:, None, None]
     return _POWERS[(likelihood + np.log(others)).argmax(axis=0)]
 
@@ -118,7 +122,7 @@ def _shifts(working: Floats, supports: list[Support]) -> Floats:
     shifts = np.zeros((len(working), 1))
     for shift, y, support in zip(shifts, working, supports, strict=True):
         if support.floor >= 0 and support.whole:
-            shift[0] = 1.0
+            shift[0] = support.pack
         elif support.floor >= 0 and np.nanmin(y) == 0:
             shift[0] = _ZERO_SHIFT * np.nanmean(y)
     return shifts
@@ -131,10 +135,22 @@ def _scales(z: Floats, pilot: Ridge, spread: Floats) -> Floats:
     pilot suits its columns to the table's length, and so also overfits a far shorter series.
     """
     typical = typical_size(one_step_errors(pilot.residuals(z)))
-    fewest = max(_FEW, min(_ROWS_A_COLUMN * len(pilot.columns), _SHORT_SHARE * z.shape[1]))
+    fewest = max(FEW, min(_ROWS_A_COLUMN * len(pilot.columns), _SHORT_SHARE * z.shape[1]))
     few = np.isfinite(z).sum(axis=1, keepdims=True) < fewest
     least = np.where(few, _LEAST_SCALE_OF_FEW, _LEAST_SCALE) * spread
     return np.maximum(np.maximum(typical, least), 1e-9)
+
+
+def _with_borrowed(scale: Floats, counts: Ints, per_share: Floats) -> Floats:
+    """Lean the scales of series with very few values toward the others', relative to their levels.
+
+    per_share is how far a change by the whole of its level would move each series' curve.
+    """
+    telling = (counts >= FEW) & (per_share > 0)
+    usual = np.median(scale[telling] / per_share[telling]) if telling.any() else _USUAL_ERROR
+    borrowed = np.where(per_share > 0, np.minimum(_NEWNESS * usual, 1.0) * per_share, 1.0)
+    own = np.minimum((counts - 1) / (FEWEST_ROWS - 1), 1.0)
+    return np.where(own < 1, np.sqrt(own * scale**2 + (1 - own) * borrowed**2), scale)
 
 
 def power_margins(
@@ -157,6 +173,10 @@ def power_margins(
         z = np.where(power == 1, z, boxcox(positive, power))
     centre = np.zeros_like(unit) if differenced else mean(z)
     scale = _scales(z, pilot, np.sqrt(mean((z - centre) ** 2)))
+    if not differenced:
+        level = mean(np.abs(working)) / unit
+        per_share = level * (level + shift / unit + TINY) ** (power - 1)
+        scale = _with_borrowed(scale, np.isfinite(z).sum(axis=1, keepdims=True), per_share)
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]
     return margins, (z - centre) / scale

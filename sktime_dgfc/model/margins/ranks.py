@@ -102,9 +102,7 @@ class RankMargin(NamedTuple):
     def threshold(self, values: Floats, knots: Singles) -> Floats:
         """Return the latent (draw, cell) below which the series is at most each value."""
         if self.smooth:
-            ranks = self._spline_rank(
-                np.floor(values) + 0.5 if self.support.whole else values, "right"
-            )
+            ranks = self._spline_rank(self.support.edge_above(values), "right")
             lowest, highest = self.support.floor, self.support.ceiling
         else:
             ranks = np.searchsorted(self.values, values, "right").astype(float) - 1

@@ -14,6 +14,8 @@ from ..options import Bounds, Difference, SeriesError
 
 _LARGEST_LOG = 700.0
 _SMALL_RANGE = 15
+_LARGEST_EXACT = 2.0**53
+_PACK_CHANCE = 0.01
 _WILD = 30.0
 _COMPOUNDS_TO = 20.0  # times the largest value
 
@@ -24,14 +26,37 @@ class Support(NamedTuple):
     whole: bool
     floor: float
     ceiling: float
+    pack: float = 1.0  # whole numbers are multiples of this
 
     def half_step(self) -> float:
         """Return how far from a value those lie that are rounded to it."""
-        return 0.5 if self.whole else 0.0
+        return 0.5 * self.pack if self.whole else 0.0
 
     def snap(self, values: Floats) -> Floats:
         """Return the nearest values that the series can take."""
-        return np.clip(np.round(values) if self.whole else values, self.floor, self.ceiling) + 0.0
+        if self.whole:
+            values = np.round(values / self.pack) * self.pack
+        return np.clip(values, self.floor, self.ceiling) + 0.0
+
+    def edge_above(self, values: Floats) -> Floats:
+        """Return the greatest number that is rounded to at most each value."""
+        return (np.floor(values / self.pack) + 0.5) * self.pack if self.whole else values
+
+    def in_packs(self, pack: float) -> "Support":
+        """Return the support of the multiples of a pack."""
+        if not self.whole:
+            return self
+        low, high = np.ceil(self.floor / pack), np.floor(self.ceiling / pack)
+        return Support(True, low * pack, high * pack, pack)
+
+
+def pack_size(values: Floats) -> float:
+    """Return the common divisor of a series' values, if they are too many to have it by chance."""
+    sizes = np.unique(np.abs(values[np.abs(values) > 0]))
+    if len(sizes) < 2 or sizes[-1] > _LARGEST_EXACT or (sizes % 1).any():
+        return 1.0
+    pack = float(np.gcd.reduce(sizes.astype(np.int64)))
+    return pack if len(sizes) * np.log(pack) > -np.log(_PACK_CHANCE) else 1.0
 
 
 def find_support(values: Floats, nonnegative: bool, bounds: Bounds) -> Support:
@@ -49,7 +74,9 @@ def find_support(values: Floats, nonnegative: bool, bounds: Bounds) -> Support:
 
 def is_small_count(values: Floats, support: Support) -> bool:
     """Say whether a series is of whole numbers within a narrow range."""
-    return support.whole and bool(np.nanmax(values) - np.nanmin(values) < _SMALL_RANGE)
+    return support.whole and bool(
+        np.nanmax(values) - np.nanmin(values) < _SMALL_RANGE * support.pack
+    )
 
 
 def typical_change(values: Floats) -> Floats:
@@ -118,7 +145,9 @@ class Scale(NamedTuple):
         if not self.difference:
             return self.support
         whole = self.support.whole and self.difference is not Difference.LOG
-        return Support(whole, 0.0 if self.difference is Difference.RISE else -np.inf, np.inf)
+        return Support(
+            whole, 0.0 if self.difference is Difference.RISE else -np.inf, np.inf, self.support.pack
+        )
 
     def accumulate(self, start: Floats, steps: Floats) -> Floats:
         """Sum differences (path, step) onto each path's ``forward`` start, held at the floor."""
@@ -139,16 +168,11 @@ def check_loggable(values: Floats, scale: Scale, position: int) -> None:
 
 
 def find_scale(
-    values: Floats,
-    support: Support,
-    difference: Difference,
-    smooth: bool,
-    held: bool,
-    position: int,
+    values: Floats, support: Support, difference: Difference, tamed: bool, held: bool, position: int
 ) -> Scale:
     """Return the scale of the series in the given position. held keeps growth from running away."""
     offset = 1.0 if support.whole and np.nanmin(values) == 0 else 0.0
-    scale = Scale(support, difference, offset, smooth or bool(difference))
+    scale = Scale(support, difference, offset, tamed)
     check_loggable(values, scale, position)
     if held and difference is Difference.LOG:
         scale = scale._replace(straight=float(np.log(_COMPOUNDS_TO * np.nanmax(values))))

@@ -24,6 +24,14 @@ def absurd_series(history: Floats, paths: Floats) -> list[int]:
     ).tolist()
 
 
+def replace_failed(paths: Floats) -> float:
+    """Replace the paths that are not finite by copies of others, and return their share."""
+    failed = ~np.isfinite(paths.reshape(len(paths), -1)).all(axis=1)
+    if failed.any() and not failed.all():
+        paths[failed] = paths[np.resize(np.flatnonzero(~failed), failed.sum())]
+    return float(failed.mean())
+
+
 def outgrown(fit: Fit) -> bool:
     """Say whether a series' last two values both lie beyond the ranks that its margin knows."""
     for scale, margin, y in zip(
@@ -63,6 +71,8 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
 
 def wild_series(fit: Fit) -> list[int]:
     """List the series whose margin keeps a wild value, which forecasts then sometimes take."""
+    if fit.spec.held:
+        return []
     return [
         i
         for i, (scale, values) in enumerate(zip(fit.encoding.scales, fit.values.T, strict=True))

@@ -9,14 +9,14 @@ from scipy.special import ndtri
 from ...kernels.tuples import Data, Floats, Ints, Keep
 from ..calendar.rhythms import rhythm_slots
 from ..encoding import Encoding
-from ..margins.power import PowerMargin
+from ..margins.power import FEW, PowerMargin
 from ..margins.ranks import RankMargin, tie_edges
 from ..options import Difference, Spec, TrendPrior
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
 from ..table import Table
 from ..terms.design import Design, Regressors, regressors
 from ..terms.echo import learn_echo
-from ..terms.trend import DRIFT, INTERCEPT
+from ..terms.trend import DRIFT, INTERCEPT, TREND_ROWS
 
 _ALL_GAP_DRAWS = 10_000_000
 _TREND_SD = {
@@ -64,6 +64,9 @@ def _rough_latents(encoding: Encoding, working: Floats) -> Floats:
 def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
     """Return the prior scales (n, p). A rank margin itself sets the level, and has no trend."""
     sd = np.tile(encoding.design.scales(), (len(latents), 1))
+    for j, column in enumerate(encoding.design.describe()):
+        if column.owners is not None:
+            sd[~np.isin(np.arange(len(sd)), column.owners), j] = 0.0
     if not encoding.design.has_trend():
         return sd
     sd[:, [INTERCEPT, DRIFT]] = 0.0
@@ -76,6 +79,8 @@ def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
         else:
             sd[i, INTERCEPT] = _INTERCEPT_SD * max(1.0, spreads[i])
             sd[i, DRIFT] = _TREND_SD[spec.trend] if spec.own else 0.0
+            if spec.trend is TrendPrior.FREE and np.isfinite(latents[i]).sum() < TREND_ROWS:
+                sd[i, DRIFT] = _TREND_SD[TrendPrior.SHRUNK]
     return sd
 
 
@@ -148,7 +153,9 @@ def _with_echo(
     )
     for i, margin in enumerate(encoding.margins):
         # A coarse count says too little of its latent to stand in for it.
-        if isinstance(margin, RankMargin) or (margin.support.whole and margin.unit < _COARSE_COUNT):
+        if isinstance(margin, RankMargin) or (
+            margin.support.whole and margin.unit < _COARSE_COUNT * margin.support.pack
+        ):
             limit[i] = 0.0
     return encoding._replace(echo=learn_echo(spec.seasons, length, limit, guess.coef))
 
@@ -174,6 +181,7 @@ def _cells(encoding: Encoding, working: Floats) -> dict[str, Any]:
 def _coef_groups(spec: Spec, encoding: Encoding, groups: Ints) -> Ints:
     """Return each series' shrinkage groups (n, p). Levels are not shrunk, nor free trends."""
     by_series = np.tile(groups, (len(encoding.margins), 1))
+    by_series[:, np.flatnonzero([c.group is None for c in encoding.design.describe()])] = _UNSHRUNK
     for own, scale, margin in zip(by_series, encoding.scales, encoding.margins, strict=True):
         if isinstance(margin, RankMargin):
             continue
@@ -184,9 +192,15 @@ def _coef_groups(spec: Spec, encoding: Encoding, groups: Ints) -> Ints:
     return by_series
 
 
+def _borrowed(encoding: Encoding, working: Floats) -> Floats:
+    """Return the rows that each series lacks for its own errors to show their size."""
+    fixed = [isinstance(margin, PowerMargin) for margin in encoding.margins]
+    return np.where(fixed, np.maximum(FEW - np.isfinite(working).sum(axis=1), 0.0), 0.0)
+
+
 def _shared_scales(spec: Spec, design: Design) -> Floats:
     """Return the prior scale of each effect that the series share; zero for none."""
-    sd = design.scales()
+    sd = np.array([0.0 if column.group is None else column.sd for column in design.describe()])
     if not spec.sharing or len(spec.margins) == 1:
         return np.zeros_like(sd)
     if design.has_trend():
@@ -228,7 +242,7 @@ def sampler_data(
         shared_group=groups,
         reach=reach,
         group_effect=np.zeros(sd.shape),
-        borrowed=np.zeros(n),
+        borrowed=_borrowed(encoding, working),
         slots=rhythm_slots(encoding.rhythms, table.rows),
         own=spec.own,
         cycle=spec.cycle,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.tuples import Draws, Ends, Floats, Singles
+from ...kernels.tuples import Draws, Ends, Floats, Singles, State
 from ..encoding import Encoding, encode
 from ..limits import check_fit_size
 from ..margins.scales import typical_change
@@ -14,13 +14,14 @@ from ..prior import resolve
 from ..result import ByDraw, Fit, generator
 from ..survey.look import Survey
 from ..table import Table
-from .chains import Job, Watch, run_chains
+from .chains import Job, Watch, has_overflowed, run_chains
 from .prepare import plan_keep, sampler_data
 from .start import cold_starts, warm_start
 
 _WARM_SHARE = 0.2  # with more new or revised cells than this, an update starts afresh
 _RENEWED = 0.2  # the least share of the draws that a refresh replaces
 _RENEWED_BY_LAG = 4.0  # times the share of new rows
+OVERFLOW = "The sampler overflowed, and no model is left. Check y and X for wild values."
 _REFRESH_WARMUP = 1
 _RESUMED_WARMUP, _RESUMED_DRAWS = 10, 2  # times fewer than a cold start has
 
@@ -105,7 +106,7 @@ def prepare_run(
 
 
 def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
-    keep, states = run.job.keep, tuple(run.job.states)
+    keep, states = run.job.keep, tuple(State(*map(np.copy, state)) for state in run.job.states)
     where = keep.gap_cells, keep.gap_stride
     return Fit(
         run.spec, run.encoding, *run.table, draws, ends, None, *where, gaps, states, run.seed
@@ -113,7 +114,7 @@ def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
 
 
 def sample(runs: list[Run], watch: Watch) -> list[Fit]:
-    """Carry out the runs. Carrying one out again goes on, and spoils the states of its old fit."""
+    """Carry out the runs. Carrying one out again goes on from where its chains stopped."""
     outputs = run_chains([run.job for run in runs], watch)
     return [_as_fit(run, *output) for run, output in zip(runs, outputs, strict=True)]
 
@@ -127,6 +128,11 @@ def _rolled(old: Any, new: Any, n_chains: int) -> Any:
 
 def _all_rolled(old: ByDraw, new: ByDraw, n_chains: int) -> ByDraw:
     return type(old)(*[_rolled(a, b, n_chains) for a, b in zip(old, new, strict=True)])
+
+
+def has_failed(fit: Fit) -> bool:
+    """Say whether a chain of a fit has overflowed."""
+    return any(map(has_overflowed, fit.states))
 
 
 def lag(fit: Fit) -> float:

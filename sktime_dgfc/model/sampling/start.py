@@ -178,7 +178,8 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     states = []
     for rng in rngs:
         centre, latents = _dispersed_latents(rng, spec, data, regression + rest, size)
-        own, noise = np.zeros((n, 4, length)), rng.uniform(_LEAST_NOISE, _MOST_NOISE, n)
+        own = np.zeros((n, 4, length))
+        noise: Floats = _LEAST_NOISE + (_MOST_NOISE - _LEAST_NOISE) * rng.random(n)
         if spec.own:
             untied = centre - regression - rest
             own = _own_states(latents - untied - regression - loadings @ factors, spec.cycle)

@@ -6,12 +6,11 @@ import numpy as np
 
 from ...kernels.tuples import Floats
 from ..calendar.rows import Rows
-from ..pilot import Ridge, affordable
+from ..pilot import Ridge
 from ..terms.dates import SharpDates
-from ..terms.design import Design, stacked
-from ..terms.exog import learn_exog
+from ..terms.design import Design
 from ..terms.term import Term
-from ..terms.trend import DRIFT, Trend
+from ..terms.trend import Trend
 from .offers import Offer, Turn
 from .screen import explains, shocks
 from .sharp_dates import sharp_dates
@@ -24,29 +23,27 @@ class Candidates:
         self.rows, self.seen, self.length = rows, seen, len(rows.number)
         self._offers = offers
         self._terms: list[tuple[Term, Floats]] = []
-        self._exog: list[tuple[Term, Floats]] = []
+        self._pilot: Ridge | None = None
         self.add([Trend(self.length), *self._turn(Turn.ALWAYS)])
-        if rows.exog.shape[2]:
-            used = seen if len(rows.exog) > 1 else seen.sum(axis=0, keepdims=True) > 0
-            exog = learn_exog(rows.exog, used)
-            self._exog = [(exog, exog.columns(rows, 0))]
 
     def _turn(self, turn: Turn) -> list[Term]:
         return [offer.term for offer in self._offers if offer.turn is turn]
 
-    def add(self, terms: Iterable[Term]) -> None:
-        """Let terms in."""
-        self._terms += [(term, term.columns(self.rows, 0)) for term in terms]
+    def add(self, terms: Iterable[Term | None]) -> None:
+        """Let terms in. Those with private columns stay last."""
+        if new := [(term, term.columns(self.rows, 0)) for term in terms if term]:
+            self._terms = sorted(self._terms + new, key=lambda pair: pair[1].ndim)
+            self._pilot = None
 
-    def pilot(self, trend: bool = True) -> Ridge:
-        """Return the regression on the columns so far, if the rows can afford them."""
-        terms = self._terms + self._exog
-        common, private = stacked([columns for _, columns in terms], self.length)
-        sd = self.design(trend=True).scales()[: len(common)]
-        if not trend:
-            sd[DRIFT] = 0.0
-        sd[DRIFT + 1 :] *= affordable(len(sd), self.length)
-        return Ridge(common, sd, self.seen, private if len(private) else None)
+    def pilot(self) -> Ridge:
+        """Return the regression on the columns so far."""
+        self._pilot = self._pilot or self.regression(trend=True)
+        return self._pilot
+
+    def regression(self, trend: bool) -> Ridge:
+        """Return a new such regression."""
+        parts = [columns for _, columns in self._terms]
+        return self.design(trend=True).pilot_on(parts, self.seen, trend)
 
     def add_what_helps(self, z: Floats, turn: Turn) -> None:
         """Let in those of a turn's offers that z (n, T) gives reason for."""
@@ -61,5 +58,5 @@ class Candidates:
 
     def design(self, trend: bool) -> Design:
         """Return the design so far."""
-        terms = [term for term, _ in self._terms + self._exog]
+        terms = [term for term, _ in self._terms]
         return Design(self.length, tuple(terms if trend else terms[1:]))

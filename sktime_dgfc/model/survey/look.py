@@ -6,16 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..calendar.seasons import Seasons
+from ..calendar.holidays import Holidays
+from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
-from ..margins.scales import Support, find_support, is_small_count, tame
+from ..margins.scales import Support, find_support, is_small_count, pack_size, tame
 from ..options import Bounds
 from ..table import Table
 from ..terms.design import Design
 from ..terms.easter import Easter
+from ..terms.exog import learn_exog
 from ..terms.months import MonthMix
+from ..terms.profile import learn_profile
+from ..terms.steps import Steps
 from .candidates import Candidates
-from .offers import Holidays, Turn, holiday_offers, season_offers
+from .offers import NARROW, Offer, Turn, holiday_offers, season_offers
+from .periods import find_periods
+
+_STRAIGHT_BEYOND = 2.0  # times the record: no data support a curve that bends on further
+_WEEKDAY_LINES = 42  # harmonics of the week, as far as the day's sixth
 
 
 class Wishes(NamedTuple):
@@ -25,35 +33,103 @@ class Wishes(NamedTuple):
     holidays: Holidays
     nonnegative: tuple[bool, ...]
     bounds: tuple[Bounds, ...]
+    search: bool = False  # for more seasons
 
 
 class Survey(NamedTuple):
     """The regressors, and each series' support and Box-Cox curve."""
 
     design: Design
+    seasons: Seasons
     supports: list[Support]
     curves: list[PowerMargin]
     residuals: Callable[[], Floats]  # (n, T) what a pilot without a trend leaves of their latents
 
 
-def survey(table: Table, wishes: Wishes, auto: bool, trend: bool) -> Survey:
-    """Look at a table. With auto, the data choose the seasons' finer columns and sharp dates."""
+def _candidates(table: Table, offers: list[Offer]) -> Candidates:
+    seen, rows = ~np.isnan(table.values.T), table.rows
+    candidates = Candidates(rows, seen, offers)
+    if rows.exog.shape[2]:
+        used = seen if len(rows.exog) > 1 else seen.sum(axis=0, keepdims=True) > 0
+        candidates.add([learn_exog(rows.exog, used)])
+    return candidates
+
+
+def _finished(
+    candidates: Candidates, seasons: Seasons, curves: list[PowerMargin], z: Floats, trend: bool
+) -> Survey:
+    def residuals() -> Floats:
+        return candidates.regression(trend=False).residuals(z)
+
+    supports = [curve.support for curve in curves]
+    return Survey(candidates.design(trend), seasons, supports, curves, residuals)
+
+
+def plain_survey(table: Table, wishes: Wishes, trend: bool) -> Survey:
+    """Look at a table whose model the user has set. Only the days near holidays are screened."""
     values, rows = table
+    candidates = _candidates(table, holiday_offers(wishes.holidays, wishes.seasons, rows))
+    candidates.add(term for _, term in season_offers(wishes.seasons, len(values)))
     series = np.array([tame(y) for y in values.T])
     supports = list(map(find_support, values.T, wishes.nonnegative, wishes.bounds))
-    seasonal = list(season_offers(wishes.seasons, len(values)))
-    offers = holiday_offers(wishes.holidays, wishes.seasons, rows)
-    offers = [offer for offer in seasonal if auto or offer.turn is Turn.ALWAYS] + offers
-    candidates = Candidates(rows, ~np.isnan(series), offers)
+    curves, z = power_margins(series, supports, False, candidates.pilot())
+    for turn in (Turn.BROAD, Turn.FINE):
+        candidates.add_what_helps(z, turn)
+    return _finished(candidates, wishes.seasons, curves, z, trend)
+
+
+def supports_of(values: Floats, wishes: Wishes) -> list[Support]:
+    """Return each series' support, which may be multiples of a pack."""
+    supports = map(find_support, values.T, wishes.nonnegative, wishes.bounds)
+    return [one.in_packs(pack_size(y)) for one, y in zip(supports, values.T, strict=True)]
+
+
+def known_periods(seasons: Seasons) -> Floats:
+    """Return the seasons' periods, and those that arise when a day's shape differs by weekday."""
+    periods = [season.period for season in seasons]
+    for season in seasons:
+        if season.kind is Clock.WEEK and (per_day := len(season.open_times)) > 1:
+            turns = range(2, min(len(season.open_days) * per_day // 2, _WEEKDAY_LINES))
+            periods += [season.period / k for k in turns if k % len(season.open_days)]
+    return np.array(periods, float)
+
+
+def _new_seasons(candidates: Candidates, z: Floats, seasons: Seasons) -> Seasons:
+    """Return the periods that the design so far leaves in z, laid out on the timeline."""
+    residuals, numbers = candidates.pilot().residuals(z), candidates.rows.number
+    names = [season.name for season in seasons]
+    seasonal = [column.component in names for column in candidates.design(trend=True).describe()]
+    spaced = np.full((2, len(z), numbers[-1] - numbers[0] + 1), np.nan)
+    spaced[:, :, numbers - numbers[0]] = (
+        residuals,
+        candidates.pilot().effects(z, np.array(seasonal)),
+    )
+    return row_seasons(find_periods(spaced[0], spaced[1], known_periods(seasons)))
+
+
+def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seasons = ()) -> Survey:
+    """Look at a table, and let the data choose its terms. found is the seasons found so far."""
+    values, rows = table
+    seasons = tuple(sorted(wishes.seasons + found, key=lambda season: season.period))
+    supports = supports_of(values, wishes)
+    offers = [*season_offers(seasons, len(values)), *holiday_offers(wishes.holidays, seasons, rows)]
+    candidates = _candidates(table, offers)
+    candidates.add([steps])
     months = rows.monthly() and any(season.period == 12 for season in wishes.seasons)
-    if not auto:
-        candidates.add(term for turn, term in seasonal if turn is not Turn.ALWAYS)
-    elif months and not all(map(is_small_count, series, supports)):  # whose noise drowns a day
+    if months and not all(map(is_small_count, values.T, supports)):  # whose noise drowns a day
         candidates.add([MonthMix(), Easter()])
-    curves, latents = power_margins(series, supports, False, candidates.pilot())
-    candidates.add_what_helps(latents, Turn.BROAD)
-    if auto and wishes.seasons:
-        candidates.add_sharp_dates(latents)
-    candidates.add_what_helps(latents, Turn.FINE)
-    design = candidates.design(trend)
-    return Survey(design, supports, curves, lambda: candidates.pilot(False).residuals(latents))
+    curves, z = power_margins(values.T, supports, False, candidates.pilot())
+    curves = [curve._replace(straight_above=_STRAIGHT_BEYOND) for curve in curves]
+    if wishes.search and not found and (found := _new_seasons(candidates, z, seasons)):
+        return survey(table, wishes, steps, found)
+    for season in found:
+        if season.width() > NARROW:
+            candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    candidates.add_what_helps(z, Turn.BROAD)
+    if wishes.seasons:
+        candidates.add_sharp_dates(z)
+    candidates.add_what_helps(z, Turn.FINE)
+    for season in wishes.seasons:
+        if season.width() > NARROW and season.kind is not Clock.YEAR:
+            candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    return _finished(candidates, seasons, curves, z, trend=True)

@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.tuples import Ints
+from ..calendar.holidays import Calendar, Holidays
 from ..calendar.rows import DAY, SHORTEST_MONTH, WEEKEND, YEAR, Rows, weekday_of
 from ..calendar.seasons import Clock, Season, Seasons
 from ..terms.dates import SHARP_SD
 from ..terms.holidays import ListedDays
 from ..terms.term import HOLIDAYS, Term
 from ..terms.waves import COSINE, SINE, Waves
-
-Holidays = Mapping[str, Ints]  # by name: days since 1970, reaching far past the history
 
 
 class Turn(Enum):
@@ -30,7 +30,7 @@ class Offer(NamedTuple):
     """A term, and its turn."""
 
     turn: Turn
-    term: Term
+    term: Waves | ListedDays
 
 
 class Band(NamedTuple):
@@ -45,7 +45,7 @@ _MAIN_HARMONICS = 6
 _BANDS = (Band(1, 2, 1.0), Band(3, 6, 0.5), Band(7, 12, 0.25), Band(13, 26, 0.25))
 _WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape differs
 _HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
-_NARROW = 24  # rows of a season that gets all of its harmonics
+NARROW = 24  # rows of a season that gets all of its harmonics
 _ROWS_A_HARMONIC = 8
 _MOST_DRIFTS = 3  # half-cosines over the history
 _CYCLES_A_DRIFT = 4
@@ -70,7 +70,7 @@ def _waves(season: Season, band: Band, length: int, *variant: object) -> Iterato
 
 def _fixed_shape(season: Season, length: int) -> Iterator[Offer]:
     for band in _BANDS:
-        main = band.high <= _MAIN_HARMONICS or season.width() <= _NARROW
+        main = band.high <= _MAIN_HARMONICS or season.width() <= NARROW
         if season.kind is Clock.WEEK:  # a week is not smooth
             band = band._replace(sd=1.0)
         for waves in _waves(season, band, length):
@@ -104,7 +104,7 @@ def season_offers(seasons: Seasons, length: int) -> Iterator[Offer]:
         yield from _shape_by_weekday(by_kind[Clock.DAY], by_kind[Clock.WEEK], length)
 
 
-def _in_long_rows(holidays: Holidays) -> Iterator[Offer]:
+def _in_long_rows(holidays: Mapping[str, Ints]) -> Iterator[Offer]:
     """Count each holiday's days in a week or a month, and those of the weeks on either side."""
     for name, days in holidays.items():
         yield Offer(Turn.ALWAYS, ListedDays((days,), 1.0, name))
@@ -113,20 +113,21 @@ def _in_long_rows(holidays: Holidays) -> Iterator[Offer]:
             yield Offer(Turn.ALWAYS, ListedDays((near,), _NEAR_SD / _AROUND, (name, offsets[0])))
 
 
-def _split_weekends(days: Ints) -> tuple[Ints, Ints]:
+def _split_weekends(days: Ints, weekend: tuple[int, ...]) -> tuple[Ints, Ints]:
     """Return the days that fall on working days, and the others."""
-    weekend = np.isin(weekday_of(days), WEEKEND)
-    return days[~weekend], days[weekend]
+    off = np.isin(weekday_of(days), weekend)
+    return days[~off], days[off]
 
 
-def _in_days(holidays: Holidays, seasons: Seasons, length: int) -> Iterator[Offer]:
+def _in_days(calendar: Calendar, seasons: Seasons, length: int) -> Iterator[Offer]:
     """Let each holiday depart from what holidays do in general, which serves one not yet seen."""
+    holidays, split = calendar.days, partial(_split_weekends, weekend=calendar.weekend)
     every = np.unique(np.concatenate(list(holidays.values())))
-    eves, morrows = (_split_weekends(np.setdiff1d(every + side, every)) for side in (-1, 1))
-    yield Offer(Turn.ALWAYS, ListedDays(_split_weekends(every), SHARP_SD, ("any", 0)))
+    eves, morrows = (split(np.setdiff1d(every + side, every)) for side in (-1, 1))
+    yield Offer(Turn.ALWAYS, ListedDays(split(every), SHARP_SD, ("any", 0)))
     yield Offer(Turn.ALWAYS, ListedDays(eves + morrows, 1.0, ("any", 1)))
     for name, days in holidays.items():
-        working, weekend = _split_weekends(days)
+        working, weekend = split(days)
         yield Offer(Turn.ALWAYS, ListedDays((working,), 1.0, name))
         yield Offer(Turn.BROAD, ListedDays((weekend,), 1.0, name))
         for offset in (*range(-_AROUND, 0), *range(1, _AROUND + 1)):
@@ -135,7 +136,7 @@ def _in_days(holidays: Holidays, seasons: Seasons, length: int) -> Iterator[Offe
     for season in seasons:
         if season.kind is Clock.DAY:
             for waves in _waves(season, _HOLIDAY_BAND, length, HOLIDAYS):
-                working = _split_weekends(every)[0]
+                working = split(every)[0]
                 yield Offer(Turn.ALWAYS, replace(waves, days=working, component=HOLIDAYS))
 
 
@@ -151,11 +152,14 @@ def _is_informative(term: Term, rows: Rows) -> bool:
 
 
 def holiday_offers(holidays: Holidays, seasons: Seasons, rows: Rows) -> list[Offer]:
-    """Return the terms for holidays and the days around them."""
-    if not holidays:
-        return []
-    if rows.step > DAY:
-        offers = _in_long_rows(holidays)
-    else:
-        offers = _in_days(holidays, seasons, len(rows.number))
-    return [offer for offer in offers if _is_informative(offer.term, rows)]
+    """Return the terms for holidays and the days around them, for the series that keep them."""
+    offers = []
+    for calendar in holidays:
+        if rows.step > DAY:
+            own = _in_long_rows(calendar.days)
+        else:
+            own = _in_days(calendar, seasons, len(rows.number))
+        for turn, term in own:
+            if _is_informative(term, rows):
+                offers.append(Offer(turn, replace(term, owners=calendar.series)))
+    return offers

@@ -3,6 +3,8 @@
 A column that is left out costs nothing at all. One that is let in still has a shrinkage prior.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -15,15 +17,19 @@ _CHANCE = 0.005  # that a useless term is let in
 _RANK_TOLERANCE = 1e-8
 
 
-def standardised(z: Floats) -> Floats:
-    """Return some of the series in deviations, and their mean too if there are several."""
-    z = z / np.maximum(typical_size(z), TINY)
+def representatives(z: Floats, most: int = _MOST_SERIES) -> Floats:
+    """Return some of the series, and their mean too if there are several."""
     if len(z) == 1:
         return z
     common = mean(np.clip(z, -2 * CLIP, 2 * CLIP).T).T
     common[:, np.isnan(z).all(axis=0)] = np.nan
-    stride = int(np.ceil(len(z) / _MOST_SERIES))
-    return np.vstack([z[::stride], common / np.maximum(typical_size(common), TINY)])
+    return np.vstack([z[:: math.ceil(len(z) / most)], common])
+
+
+def standardised(z: Floats) -> Floats:
+    """Return the ``representatives`` in deviations."""
+    z = representatives(z / np.maximum(typical_size(z), TINY))
+    return z / np.maximum(typical_size(z), TINY)
 
 
 def shocks(residuals: Floats) -> Floats:

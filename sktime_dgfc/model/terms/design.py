@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats, Ints
 from ..calendar.rows import Rows
+from ..pilot import Ridge, affordable
 from .exog import Exog
 from .term import Column, Term
 from .trend import DRIFT, INTERCEPT, Trend
@@ -39,6 +40,19 @@ class Design(NamedTuple):
         """Return the number of every column's shrinkage group."""
         numbers: dict[object, int] = {}
         return [numbers.setdefault(column.group, len(numbers)) for column in self.describe()]
+
+    def pilot(self, rows: Rows, seen: np.ndarray) -> Ridge:
+        """Return the regression on the design's columns, which must have a trend."""
+        return self.pilot_on([term.columns(rows, 0) for term in self.terms], seen, trend=True)
+
+    def pilot_on(self, parts: list[Floats], seen: np.ndarray, trend: bool) -> Ridge:
+        """Return that regression given each term's columns, shrunk if the rows are few."""
+        common, private = stacked(parts, seen.shape[1])
+        sd = self.scales()[: len(common)]
+        if not trend:
+            sd[DRIFT] = 0.0
+        sd[DRIFT + 1 :] *= affordable(len(sd), seen.shape[1])
+        return Ridge(common, sd, seen, private if len(private) else None)
 
 
 class Regressors(NamedTuple):

@@ -17,6 +17,7 @@ class ListedDays:
     days: tuple[Ints, ...]
     sd: float
     group: Hashable
+    owners: tuple[int, ...] | None = None
 
     def columns(self, rows: Rows, first: int) -> Floats:
         """Count the days of each set that fall in each row; a part of a day counts as all."""
@@ -27,4 +28,4 @@ class ListedDays:
 
     def describe(self) -> list[Column]:
         """Shrink the sets together."""
-        return [Column(self.sd, self.group, HOLIDAYS)] * len(self.days)
+        return [Column(self.sd, self.group, HOLIDAYS, self.owners)] * len(self.days)

@@ -14,8 +14,9 @@ class Column(NamedTuple):
     """One column's prior and its component. An absent effect costs next to nothing."""
 
     sd: float  # the coefficient's scale before shrinkage, in one-step errors
-    group: Hashable  # columns of one group are shrunk together
+    group: Hashable  # columns of one group are shrunk together; None is neither shrunk nor shared
     component: Component
+    owners: tuple[int, ...] | None = None  # the only series that use it; None for all
 
 
 class Term(Protocol):

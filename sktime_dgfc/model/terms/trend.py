@@ -9,6 +9,7 @@ from ..calendar.rows import Rows
 from .term import LEVEL, Column
 
 INTERCEPT, DRIFT = range(2)  # these columns come first in any design that has them
+TREND_ROWS = 30  # fewer cannot show that a drift is steady
 
 
 @dataclass(frozen=True)

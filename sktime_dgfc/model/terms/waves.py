@@ -27,6 +27,7 @@ class Waves:
     drift: int = 0  # half-cosines over the history that scale the waves, which then stay
     weekdays: tuple[int, ...] = ()  # if any are given, the waves are zero on the others
     days: Ints | None = None  # likewise
+    owners: tuple[int, ...] | None = None
 
     def columns(self, rows: Rows, first: int) -> Floats:
         """Return the waves."""
@@ -44,4 +45,4 @@ class Waves:
 
     def describe(self) -> list[Column]:
         """Shrink the waves together."""
-        return [Column(sd, self.group, self.component) for sd in self.sd.tolist()]
+        return [Column(sd, self.group, self.component, self.owners) for sd in self.sd.tolist()]

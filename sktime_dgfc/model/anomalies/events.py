@@ -1,0 +1,213 @@
+"""Wild values and breaks in level, judged against each series' own tails.
+
+What a pilot regression leaves is scanned by ``kernels.level_scan``. A cell's score is then weighed
+between two accounts. It may be an ordinary Student-t error, whose degrees of freedom are learned
+from all the scores, so that a series which often has large errors has no wild ones. Or it may be
+an event, of any size, at a rate that is learned too. The most telling events are taken out, and the
+rest is scanned again.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.special import expit, gammaln, logsumexp, softmax
+
+from ...kernels.allocate import allocate
+from ...kernels.level_scan import Filtered, Scan, scan_levels
+from ...kernels.tuples import Floats, Ints
+from ..calendar.seasons import Seasons
+from ..pilot import TINY, Ridge, carried, typical_size
+
+_WALKS = [(ratio, 0.0, 0.0) for ratio in (1e-4, 0.003, 0.03, 0.3, 3.0, 30.0)]
+_SWINGS = [(0.001, 0.3, 0.8), (0.003, 3.0, 0.5), (0.01, 5.0, 0.85)]
+_SETTINGS = np.array(_WALKS + _SWINGS)  # see ``kernels.level_scan``
+_DFS = np.array([2.0, 3.0, 5.0, 10.0, 30.0])[:, None, None]
+_WILD_RATES = np.array([0.001, 0.01, 0.04])[:, None]
+_WILD_RATE_PRIOR = np.array([0.85, 0.1, 0.05])
+_EVENT_SIZE = 8.0  # standard errors: the scale of an event's Cauchy density
+_BREAKS = 0.3  # expected in a history, before it is seen
+_NEW_LEVEL = 10.0  # times likelier than a wild value, for a last value within a few ranges
+_WORTH_WEIGHING = 4.0  # standard errors
+_CONFIRMING = 2  # values, on each side of a break
+_LONGEST_BURST = 3  # values
+_FEWEST_VALUES = 8
+_ROUNDS = 8
+_NEARBY = 15  # rows, whose median change is the local scale
+_MEDIAN_SIZE = 0.67  # of a standard normal
+_FEW_CYCLES = 8
+_MOST_IN_COMMON = 10.0  # so that a sentinel in every series is still wild
+_FARTHEST = 1e9  # errors
+_LEAST_ERROR = 0.05  # of the latents, whose one-step errors are about one
+
+
+class Evidence(NamedTuple):
+    """What the scan works on. Arrays are (n, T)."""
+
+    z: Floats  # latents, NaN where missing
+    suspects: np.ndarray  # cells that are left out until they have been judged
+    on_floor: np.ndarray  # cells whose small errors say nothing of the scale
+    effects: Floats  # of X, holidays and dates, whose size is uncertain in proportion
+    pilot: Ridge
+    seasons: Seasons
+
+
+class Events(NamedTuple):
+    """Arrays (n, T), zero where there is no event."""
+
+    wild: Floats  # probabilities
+    breaks: Floats
+    jumps: Floats  # the breaks' sizes
+    expected: Floats  # the latent that a wild cell should have had, or the level after a break
+
+
+def _log_t(x: Floats, df: Floats | float) -> Floats:
+    constant = gammaln((df + 1) / 2) - gammaln(df / 2) - 0.5 * np.log(np.pi * df)
+    return constant - (df + 1) / 2 * np.log1p(x * x / df)
+
+
+def _log_event(x: Floats) -> Floats:
+    return _log_t(x / _EVENT_SIZE, 1.0) - np.log(_EVENT_SIZE)
+
+
+def _wild_odds(scores: Floats) -> tuple[Floats, float]:
+    """Return each score's log odds of being wild, and the ordinary errors' degrees of freedom."""
+    ordinary = _log_t(scores, _DFS) + np.log1p(-_WILD_RATES)
+    wild = _log_event(scores) + np.log(_WILD_RATES)
+    both = np.logaddexp(ordinary, wild)
+    posterior = softmax(both.sum(axis=-1) + np.log(_WILD_RATE_PRIOR))[..., None]
+    chances = [(posterior * np.exp(part - both)).sum(axis=(0, 1)) for part in (wild, ordinary)]
+    odds = np.log(chances[0] + TINY) - np.log(chances[1] + TINY)
+    return odds, float(np.exp((posterior * np.log(_DFS)).sum()))
+
+
+def _local_scale(rest: Floats) -> Floats:
+    """Return how much larger than usual the changes are near each row, and at least one."""
+    changes = np.abs(np.diff(rest, prepend=rest[0]))
+    usual = _MEDIAN_SIZE * max(typical_size(changes)[0], TINY)
+    return np.maximum(median_filter(changes, _NEARBY, mode="mirror") / usual, 1.0)
+
+
+def _seasonal_scale(scores: Floats, seasons: Seasons) -> Floats:
+    """Return half of what the same phase of nearby cycles scored, in the same direction.
+
+    Where there are many cycles, two of the nearest four must have done so.
+    """
+    scale, length = np.ones(len(scores)), len(scores)
+    for season in seasons:
+        lags = [round(cycles * season.width()) for cycles in (-2, -1, 1, 2)]
+        rank = -1 if length < _FEW_CYCLES * season.width() else -2
+        slack = 1 if season.width() % 1 == 0 else 3
+        for sign in (-1, 1):
+            padded = np.pad(maximum_filter1d(sign * scores, slack), lags[-1])
+            nearby = np.sort([padded[lags[-1] + lag :][:length] for lag in lags], axis=0)[rank]
+            scale = np.where(sign * scores > 0, np.maximum(scale, nearby / 2), scale)
+    return scale
+
+
+def _lasts(z: Floats, at: int, jump: float) -> bool:
+    """Say whether a jump is more than the start or the end of a few wild values."""
+    sides = z[max(at - 2 * _LONGEST_BURST - 1, 0) : at], z[at : at + 2 * _LONGEST_BURST + 1]
+    middle = (z[at - 1] + z[at]) / 2
+    before, after = ((side - middle) * np.sign(jump) for side in sides)
+    cut_short = len(after) <= 2 * _LONGEST_BURST and after[-1] < 0
+    return not cut_short and np.median(after) - np.median(before) > abs(jump) / 3
+
+
+class _Round:
+    """One scan of some series, with the events found so far taken out."""
+
+    def __init__(self, evidence: Evidence, events: Events, which: Ints, first: bool) -> None:
+        self.evidence, self.which = evidence, which
+        z = np.where(events.wild[which] > 0, np.nan, evidence.z[which])
+        self.z = np.clip(z, -_FARTHEST, _FARTHEST)
+        apart = evidence.suspects[which] if first else np.zeros(z.shape, bool)
+        kept = np.where(apart, np.nan, self.z)
+        pilot = evidence.pilot.of(which, ~np.isnan(kept), step_columns(events.jumps[which]))
+        self.rest = np.ascontiguousarray(pilot.residuals(kept))
+        sizes = {"n": len(z), "T": z.shape[1]}
+        self.scan = allocate(Scan, sizes)
+        scan_levels(self.rest, _SETTINGS, self.scan, allocate(Filtered, sizes))
+        telling = ~np.isnan(kept) & ~evidence.on_floor[which]
+        unit, self.errors = (
+            np.maximum(typical_size(np.where(telling, a, np.nan)), _LEAST_ERROR)
+            for a in (self.scan.outlier_score, self.scan.outlier)
+        )
+        nearby = (carried(kept) + carried(kept[:, ::-1])[:, ::-1]) / 2
+        self.expected = np.where(apart, nearby, kept - self.scan.outlier)
+        unjudged = (self.z - nearby) / np.maximum(self.errors, typical_size(np.diff(kept)) / 2)
+        self.scores = np.nan_to_num(np.where(apart, unjudged, self.scan.outlier_score / unit))
+        count = np.maximum(np.isfinite(kept).sum(axis=1, keepdims=True), 1)
+        self.jump_scores = np.sqrt(
+            count * np.expm1(np.minimum(2 * self.scan.jump_gain / count, 50))
+        )
+
+    def wild_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
+        """Return series j's scores against all that could excuse them, their odds, and the df."""
+        z, seen = self.z[j], np.flatnonzero(~np.isnan(self.z[j]))
+        effects = 0.5 * np.abs(self.evidence.effects[self.which[j]]) / self.errors[j]
+        excuses = [scale, effects, _seasonal_scale(self.scores[j], self.evidence.seasons)]
+        scores, odds = self.scores[j] / np.max(excuses, axis=0), np.full(len(z), -np.inf)
+        odds[seen], df = _wild_odds(scores[seen])
+        # No later row says whether the last value is a new level. If it may be, the models decide.
+        ranges = (z[seen[-1]] - self.expected[j, seen[-1]]) / max(np.ptp(z[seen[:-1]]), 1.0)
+        odds[seen[-1]] = min(odds[seen[-1]], np.log((1 + (ranges / 2) ** 4) / _NEW_LEVEL))
+        return np.abs(scores), odds, df
+
+    def best_break(self, j: int, scale: Floats, df: float) -> tuple[int, float, float]:
+        """Return where series j most likely breaks, its score, and the log odds of a break."""
+        seen = np.flatnonzero(~np.isnan(self.rest[j]))
+        inside = seen[_CONFIRMING : len(seen) + 1 - _CONFIRMING]
+        scores = self.jump_scores[j, inside] / scale[inside]
+        # An estimate that averages over many errors is nearer to normal than any one of them.
+        ordinary = _log_t(scores, df * np.maximum(self.scan.jump_rows[j, inside], 1.0))
+        odds = _log_event(scores) - ordinary + np.log(_BREAKS / len(seen))
+        at = int(inside[odds.argmax()])
+        lasts = _lasts(self.rest[j, seen], int(np.searchsorted(seen, at)), self.scan.jump[j, at])
+        return at, float(scores[odds.argmax()]), float(logsumexp(odds)) if lasts else -np.inf
+
+
+def step_columns(jumps: Floats) -> Floats:
+    """Return (n, breaks, T): minus each series' jumps before they happen, and zero from then on."""
+    series, at = np.nonzero(jumps)
+    place = np.arange(len(series)) - np.searchsorted(series, series)
+    columns = np.zeros((len(jumps), place.max(initial=-1) + 1, jumps.shape[1]))
+    before = np.arange(jumps.shape[1]) < at[:, None]
+    columns[series, place] = np.where(before, -jumps[series, at, None], 0.0)
+    return columns
+
+
+def _take_events(found: _Round, j: int, events: Events, common: Floats) -> bool:
+    """Record series j's most telling break or wild values; say whether there were any."""
+    i, local = found.which[j], _local_scale(carried(found.rest[j]))
+    scores, odds, df = found.wild_odds(j, np.maximum(local, common))
+    wildest = scores[odds > 0].max(initial=0.0)
+    at, score, break_odds = found.best_break(j, local, df)
+    if break_odds > 0 and score > wildest and not events.breaks[i, at]:
+        events.breaks[i, at], events.jumps[i, at] = expit(break_odds), found.scan.jump[j, at]
+        events.expected[i, at] = np.nanmedian(found.z[j, at : at + _NEARBY])
+        return True
+    # A wild value disturbs the scores of its neighbours, which wait for the next round.
+    wild = (odds > 0) & (scores > wildest / 4) & (scores > maximum_filter1d(scores, 5) * 0.9)
+    events.wild[i, wild], events.expected[i, wild] = expit(odds[wild]), found.expected[j, wild]
+    return bool(wild.any())
+
+
+def find_events(evidence: Evidence) -> Events:
+    """Return the wild values and the breaks of every series."""
+    events = Events(*np.zeros((4, *evidence.z.shape)))
+    common = np.ones(evidence.z.shape[1])
+    unsettled: Any = np.ones(len(evidence.z), bool)
+    for number in range(_ROUNDS):
+        usable = ~np.isnan(evidence.z) & (events.wild == 0) & ~evidence.suspects
+        which = np.flatnonzero(unsettled & (usable.sum(axis=1) >= _FEWEST_VALUES))
+        if not len(which):
+            break
+        found = _Round(evidence, events, which, first=number == 0)
+        if number == 0 and len(which) > 2:  # what moves most series is no fault of one
+            common = np.clip(np.median(np.abs(found.scores), axis=0), 1.0, _MOST_IN_COMMON)
+        largest = np.maximum(np.abs(found.scores), found.jump_scores).max(axis=1)
+        unsettled = evidence.suspects.any(axis=1) & (number == 0)
+        for j in np.flatnonzero(largest > _WORTH_WEIGHING).tolist():
+            unsettled[which[j]] |= _take_events(found, j, events, common)
+    return events

@@ -1,0 +1,67 @@
+"""Closures that keep to a schedule: Sundays, nights, listed holidays, or a flag in X.
+
+A marker sorts the rows by label. Most labels have zeros at one base rate. Some share of them are
+special instead: they have always had a rate of their own, most likely near one, or they have closed
+lately. The base rate and the share are summed over grids, which gives each label's probability.
+"""
+
+import numpy as np
+from scipy.special import betaln, logsumexp
+
+from ...kernels.tuples import Floats, Ints
+from ..calendar.dates import NO_KEY
+
+_RATES = np.array([0.0005, 0.002, 0.008, 0.03, 0.07, 0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+_SHARES = np.array([1e-9, 0.01, 0.1, 0.5])
+_SHARE_PRIOR = np.array([0.94, 0.02, 0.02, 0.02])  # several markers are tried on every series
+_OWN_RATE = (2.0, 0.06)  # its beta prior
+_LATELY = 0.15  # of the special labels
+_NEGLIGIBLE = 0.02
+
+
+def _tallies(labels: Ints, zero: np.ndarray) -> tuple[Ints, Ints, Ints, Ints]:
+    """Return the labels; and for each its visits, its zeros, and those since its last value."""
+    names, which = np.unique(labels, return_inverse=True)
+    last = np.full(len(names), -1)
+    np.maximum.at(last, which[~zero], np.flatnonzero(~zero))
+    lately = np.arange(len(zero)) > last[which]
+    visits = np.bincount(which)
+    return names, visits, np.bincount(which, zero), np.bincount(which, lately)
+
+
+def _occasions(labels: Ints, zero: np.ndarray) -> np.ndarray:
+    """Mark the rows that count. An unbroken run of zeros counts once for each label."""
+    run = np.cumsum(~zero)
+    _, first = np.unique(np.where(zero, run * (labels.max() + 1) + labels, -1), return_index=True)
+    counted = ~zero
+    counted[first] = True
+    return counted
+
+
+def closed_chances(
+    labels: Ints, zero: np.ndarray, recurs: bool, partly: bool
+) -> tuple[Ints, Floats, np.ndarray]:
+    """Return the labels that may be closed, the chance of it, and the zeros that they explain.
+
+    If labels recur by the calendar, one long closure is no evidence of a schedule, but a schedule
+    may be new. Unless partly, a label that has had a value can only have closed since.
+    """
+    counted = _occasions(labels, zero) if recurs else np.ones(len(zero), bool)
+    names, visits, zeros, lately = _tallies(labels[counted], zero[counted])
+    others = visits - zeros
+    plain = np.outer(np.log(_RATES), zeros) + np.outer(np.log1p(-_RATES), others)
+    a, b = _OWN_RATE
+    can_be_own = (names != NO_KEY) & (zeros >= (2 if recurs else 1)) & (partly | (others == 0))
+    own = np.where(can_be_own, betaln(a + zeros, b + others) - betaln(a, b), -np.inf)
+    can_be_new = recurs & (names != NO_KEY) & (lately >= 2) & (others > 0)
+    new = plain - np.outer(np.log(_RATES), lately) + np.log(_LATELY / visits)
+    # Axes: how the label behaves, the share, the base rate, the label.
+    ways = np.array(np.broadcast_arrays(plain, own, np.where(can_be_new, new, -np.inf)))[:, None]
+    joint = ways + np.log([1 - _SHARES, _SHARES, _SHARES])[..., None, None]
+    by_label = np.logaddexp.reduce(joint)
+    grid = by_label.sum(axis=-1) + np.log(_SHARE_PRIOR)[:, None]
+    _, is_own, is_new = np.exp(joint - by_label + (grid - logsumexp(grid))[..., None]).sum((1, 2))
+    chances = is_own * (a + zeros) / (a + b + visits) + is_new * (a + lately) / (a + b + lately)
+    which = np.searchsorted(names, labels)
+    explained = zero & ((is_own + is_new)[which] > 0.5)
+    return names[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE], explained

@@ -1,0 +1,69 @@
+"""Find a table's wild values and breaks, given a design that says what is expected of it."""
+
+import numpy as np
+
+from ...kernels.tuples import Floats
+from ..calendar.seasons import Seasons
+from ..margins.power import PowerMargin
+from ..pilot import Ridge
+from ..table import Table
+from ..terms.design import Design
+from ..terms.steps import Steps
+from ..terms.term import CALENDAR, HOLIDAYS
+from .events import Evidence, find_events
+from .found import Anomalies, marks_of
+from .suspects import return_probability
+
+_NO_DRAWS = np.zeros(0, np.int64), np.zeros((0, 0), np.float32)
+
+
+def _latents(curves: list[PowerMargin], values: Floats) -> Floats:
+    """Apply the curves, straight beyond the values that they know: a log would hide a typo."""
+    straight = (curve._replace(straight_above=1.0, straight_below=1.0) for curve in curves)
+    with np.errstate(over="ignore"):
+        return np.array([curve.to_latents(y) for curve, y in zip(straight, values.T, strict=True)])
+
+
+def _irregular_effects(design: Design, pilot: Ridge, z: Floats) -> Floats:
+    """Return what X, holidays and dates add to each cell."""
+    components = [column.component for column in design.describe()]
+    irregular = [isinstance(name, int) or name in (CALENDAR, HOLIDAYS) for name in components]
+    return pilot.effects(z, np.array(irregular)) if any(irregular) else np.zeros(z.shape)
+
+
+def with_events(
+    idle: Anomalies,
+    table: Table,
+    shielded: Floats,
+    design: Design,
+    curves: list[PowerMargin],
+    seasons: Seasons,
+) -> tuple[Anomalies, Steps | None]:
+    """Add the wild values and breaks of a table whose idle cells are blank, and return their term.
+
+    The design and the curves suit the shielded values, in which the suspects are pulled in.
+    """
+    values, rows = table
+    seen = ~np.isnan(values.T)
+    pilot = design.pilot(rows, seen)
+    suspects = seen & (values != shielded).T
+    on_floor = (values <= [curve.support.floor for curve in curves]).T
+    effects = _irregular_effects(design, pilot, _latents(curves, shielded))
+    z = _latents(curves, values)
+    events = find_events(Evidence(z, suspects, on_floor, effects, pilot, seasons))
+    wild = events.wild.copy()
+    for i in np.flatnonzero((suspects & (shielded.T == 0)).any(axis=1)):
+        below = values[:, i] < 0
+        wild[i, below] = np.maximum(wild[i, below], return_probability(values[:, i]))
+    expected, before = np.zeros((2, *z.shape))
+    for i in np.flatnonzero((wild + events.breaks).any(axis=1)):
+        expected[i] = curves[i].to_values(events.expected[i], *_NO_DRAWS)
+        before[i] = curves[i].to_values(events.expected[i] - events.jumps[i], *_NO_DRAWS)
+    found = idle._replace(
+        wild=marks_of(wild, table, values.T - expected),
+        breaks=marks_of(events.breaks, Table(expected.T, rows), expected - before),
+    )
+    if not len(found.breaks.row):
+        return found, None
+    jumps = events.jumps[events.breaks > 0.5]
+    return found, Steps(len(z), found.breaks.series, found.breaks.row, jumps)

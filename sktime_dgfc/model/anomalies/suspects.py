@@ -1,0 +1,48 @@
+"""Values so far out that even a first look at the series must be shielded from them."""
+
+import numpy as np
+from scipy.special import betaln, expit
+
+from ...kernels.tuples import Floats
+
+_SPANS = 1.5  # beyond the bulk of the distinct values
+_TRIMMED = 0.02  # of those, at each end, and one more
+_MOST = 0.1  # of the values
+_RARE = 0.03  # of the values, for negative ones
+_RETURNS, _TAIL = (1.0, 30.0), (2.0, 3.0)  # beta priors; see ``return_probability``
+
+
+def _pulled_in(y: Floats, nonnegative: bool) -> Floats:
+    seen = y[~np.isnan(y)]
+    distinct = np.unique(seen)
+    if len(distinct) < 3:
+        return y
+    trim = 1 + int(_TRIMMED * len(distinct))
+    low, high = distinct[trim], distinct[-1 - trim]
+    reach = _SPANS * max(high - low, np.diff(distinct).min())
+    low, high = low - reach, high + reach
+    if nonnegative and np.count_nonzero(seen < 0) <= max(_RARE * len(seen), 1):
+        low = max(low, 0.0) if high > 0 else low
+    outside = (y < low) | (y > high)
+    # Several far values at the end are a new level, or growth.
+    ending = np.cumsum((~outside & ~np.isnan(y))[::-1])[::-1] == 0
+    if np.count_nonzero(outside & ending) > 1:
+        outside &= ~ending
+    if np.count_nonzero(outside) > max(_MOST * len(seen), 1):
+        return y
+    return np.where(outside, np.clip(y, low, high), y)
+
+
+def pulled_in(values: Floats, nonnegative: tuple[bool, ...]) -> Floats:
+    """Return values (T, n) with the suspects pulled in; rare negative ones to zero."""
+    return np.column_stack(list(map(_pulled_in, values.T, nonnegative)))
+
+
+def return_probability(y: Floats) -> float:
+    """Return the probability that a series has a floor at zero, and that lower values are wild.
+
+    Of its values at or below zero, few are then below. If zero is only in its tail, many are.
+    """
+    below, at = np.count_nonzero(y < 0), np.count_nonzero(y == 0)
+    floor, tail = (betaln(a + below, b + at) - betaln(a, b) for a, b in (_RETURNS, _TAIL))
+    return float(expit(floor - tail))

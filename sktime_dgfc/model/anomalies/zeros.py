@@ -1,0 +1,218 @@
+"""Which zeros say that a series was small, and which that it was not running.
+
+Three questions are put to a series' zeros. Do they lie apart from its other values, so that no
+margin could reach both? Do they keep to a schedule? And is a run of them too long for chance, by
+the series' other runs? A launch and an end are such runs, at an edge.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import betaln, expit, stdtr
+
+from ...kernels.tuples import Floats, Ints
+from ..calendar.dates import Rule, Way
+from ..calendar.holidays import days_kept
+from ..calendar.rows import DAY, Rows
+from ..calendar.seasons import Clock, row_seasons
+from ..margins.scales import pack_size
+from ..survey.look import Wishes, known_periods
+from ..survey.periods import find_periods
+from ..survey.screen import explains, shocks
+from ..table import Table
+from .found import Anomalies, Idleness, Schedule, marks_of
+from .markers import ByDate, ByFlag, ByHoliday, ByPhase, Marker
+from .schedules import closed_chances
+
+_NEIGHBOURS = 9  # values, whose mean is the local level
+_PRIOR_VALUES, _PRIOR_SPREAD = 2.0, 0.15  # of roots, relative to their level
+_POISSON_SPREAD = 0.5  # of a count's root
+_MOST_DF = 12
+_STRETCH = 10.0  # a latent normal can give this many times the zeros that the values suggest
+_CLOSURES = 0.3  # expected in a history, before it is seen
+_LAUNCHES = 0.3  # of histories
+_RUN_PRIOR = 2.0  # runs' worth of belief that zeros are independent
+_LULL_PRIOR = 10.0  # the same for a lull's length, in rows
+_FINAL_AFTER = 45 * DAY  # a closure this old is as likely to be for good as not
+_UNDATED_ROW = 14 * DAY
+_MEMORY, _SHORTEST_MEMORY = 0.4, 60  # of the history, and rows, for the rate of lulls
+_OFTEN = 0.1  # of the rows: more frequent zeros are a series' habit, and no anomaly
+_FEWEST_FOR_PATTERN = 6  # zeros
+
+
+class _Runs(NamedTuple):
+    start: Ints
+    length: Ints
+
+    def cells(self, by_run: np.ndarray, size: int) -> np.ndarray:
+        """Spread a value for each run over its cells; the others get zero."""
+        out = np.zeros(size, by_run.dtype)
+        offsets = np.repeat(self.start - np.cumsum(self.length) + self.length, self.length)
+        out[offsets + np.arange(len(offsets))] = np.repeat(by_run, self.length)
+        return out
+
+
+def _runs_of(marked: np.ndarray) -> _Runs:
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return _Runs(edges[::2], edges[1::2] - edges[::2])
+
+
+def _natural_chance(y: Floats) -> Floats:
+    """Return each cell's chance of being zero because the values around it are small.
+
+    The roots of the values are taken to be Student-t about their local mean. A series with values
+    well below zero passes through it, and so do its roots.
+    """
+    at = np.flatnonzero(y != 0)
+    roots = np.sign(y[at]) * np.sqrt(np.abs(y[at]))
+    counts = (y % 1 == 0).all()
+    unit = np.sqrt(pack_size(y)) if counts else 0.0
+    level = uniform_filter1d(np.minimum(roots, 3 * np.median(np.abs(roots))), _NEIGHBOURS)
+    below = np.minimum(roots - level, 0.0)  # only the side toward zero matters
+    squares = 2 * (below**2).sum() + _PRIOR_VALUES * (_PRIOR_SPREAD * np.abs(level).mean()) ** 2
+    spread = max(np.sqrt(squares / (len(at) + _PRIOR_VALUES)), _POISSON_SPREAD * unit)
+    distance = (level - np.sqrt(0.5) * unit) / spread
+    chance = stdtr(min(len(at) + _PRIOR_VALUES + 1, _MOST_DF), -distance)
+    return np.interp(np.arange(len(y)), at, np.minimum(_STRETCH * chance, 1.0))
+
+
+def _closure_chances(runs: _Runs, natural: Floats) -> Floats:
+    """Return the probability that each run of zeros is a closure.
+
+    An ordinary run starts and goes on at rates that are learned from the other runs, and lean
+    toward the natural chance. A closure is rare, and lasts L rows or more with chance 1 / L.
+    """
+    size, length = len(natural), runs.length
+    values, other_runs = size - length.sum(), len(length) - 1
+    other_zeros, small = length.sum() - length, _RUN_PRIOR * natural[runs.start]
+    rate = (other_zeros + small + 0.5) / (other_zeros + small + values + 1)
+    stays = other_zeros - other_runs + _RUN_PRIOR * rate
+    ends = other_runs + _RUN_PRIOR * (1 - rate)
+    first, last = runs.start == 0, runs.start + length == size
+    begins = np.where(first, rate, (other_runs + rate * _RUN_PRIOR) / (values + _RUN_PRIOR))
+    ordinary = np.log(begins) + betaln(stays + length - 1, ends + ~last) - betaln(stays, ends)
+    lasting = np.where(last, 1 / length, 1 / (length * (length + 1.0)))
+    closure = np.where(first, _LAUNCHES / size, _CLOSURES / size * lasting)
+    return expit(np.log(closure) - ordinary)
+
+
+def _lull_rates(idle: np.ndarray, counted: np.ndarray) -> tuple[float, float]:
+    """Return the chances that a lull starts and goes on, recent rows counting most."""
+    memory = max(_MEMORY * len(idle), _SHORTEST_MEMORY)
+    weights = (np.exp(-np.arange(len(idle))[::-1] / memory) * counted)[1:]
+    if not (share := weights @ idle[1:] / max(weights.sum(), 1.0)):
+        return 0.0, 0.0
+    after = weights * idle[:-1]
+    stay = (after @ idle[1:] + _LULL_PRIOR * share) / (after.sum() + _LULL_PRIOR)
+    return float(min(share * (1 - stay) / max(1 - share, 0.01), 1.0)), float(stay)
+
+
+def _follows_something(idle: np.ndarray, rows: Rows) -> bool:
+    """Say whether lulls depend on X, or grow rarer or commoner. The models can then learn that."""
+    if min(idle.sum(), (~idle).sum()) < _FEWEST_FOR_PATTERN:
+        return False
+    exog = rows.exog[0].T
+    columns = np.vstack([np.cos(np.pi * np.linspace(0, 1, len(idle))), np.nan_to_num(exog)])
+    columns = columns / np.maximum(np.abs(columns).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    columns -= columns.mean(axis=1, keepdims=True)
+    errors = shocks(idle[None].astype(float))
+    return any(explains(column[None], errors) for column in columns)
+
+
+def _markers(rows: Rows, wishes: Wishes, series: int) -> list[Marker]:
+    markers: list[Marker] = [ByPhase(s) for s in wishes.seasons if s.kind is not Clock.YEAR]
+    markers += map(ByFlag, np.flatnonzero((rows.exog == 0).any(axis=(0, 1))).tolist())
+    if rows.on_wall_clock() and (days := days_kept(wishes.holidays, series)):
+        markers += [ByHoliday((np.concatenate(days),)), ByHoliday(days)]
+    if any(season.kind is Clock.YEAR for season in wishes.seasons):
+        markers += [ByDate(Way(Rule.DAY_OF_YEAR)), ByDate(Way(Rule.EASTER))]
+    return markers
+
+
+def _schedules(
+    zero: np.ndarray, rows: Rows, markers: list[Marker], apart: bool
+) -> tuple[list[Schedule], np.ndarray]:
+    """Return the schedules that zeros keep to, and mark the zeros that they explain."""
+    schedules, scheduled = [], np.zeros(len(zero), bool)
+    for marker in markers:
+        if not zero[~scheduled].any():
+            break
+        rest, recurs = np.flatnonzero(~scheduled), isinstance(marker, ByPhase | ByDate)
+        labels = marker.labels(rows)[rest]
+        labels, chances, explained = closed_chances(labels, zero[rest], recurs, apart)
+        if explained.any():
+            schedules.append(Schedule(marker, labels, chances))
+            scheduled[rest[explained]] = True
+    return schedules, scheduled
+
+
+def _judge_runs(
+    zero: np.ndarray, apart: Floats, natural: Floats, rows: Rows, series: int
+) -> tuple[Floats, Idleness]:
+    """Return each cell's probability of being idle, and how such cells come and go."""
+    runs, size = _runs_of(zero), len(zero)
+    if not len(runs.start):
+        return np.zeros(size), Idleness(series)
+    closures = _closure_chances(runs, natural)
+    closure = runs.cells(closures, size)
+    if _follows_something((apart > 0.5)[closure < 0.5], rows.take(closure < 0.5)):
+        apart = np.zeros(size)
+    chance = 1 - (1 - closure) * (1 - apart)
+    # What happened once is not expected again: a launch, an end, or the longest closure.
+    edge = (runs.start == 0) | (runs.start + runs.length == size)
+    inner = np.where((closures > 0.5) & ~edge, runs.length, 0)
+    once = ((closures > 0.5) & edge) | ((np.arange(len(inner)) == inner.argmax()) & (inner > 0))
+    idleness = Idleness(series, (), *_lull_rates(chance > 0.5, ~runs.cells(once, size)))
+    if zero[-1]:
+        lasted = int(runs.length[-1])
+        final = lasted * (rows.step or _UNDATED_ROW) / _FINAL_AFTER / (1 + np.count_nonzero(inner))
+        idleness = idleness._replace(
+            in_lull=bool(apart[-1] > 0.5),
+            shut=float(closures[-1]),
+            shut_for=lasted,
+            reopens=float(1 / (1 + final)),
+        )
+    return chance, idleness
+
+
+def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, Idleness]:
+    """Return the probability that each of a series' values is idle, and how it idles."""
+    zero, natural = y == 0, _natural_chance(y)
+    apart = np.where(zero, np.maximum(1 - natural / zero.mean(), 0.0), 0.0)
+    mostly_apart = bool(apart[zero].mean() > 0.5)
+    markers = _markers(rows, wishes, series)
+    schedules, scheduled = _schedules(zero, rows, markers, mostly_apart)
+    if wishes.search and mostly_apart and len(_runs_of(zero & ~scheduled).start) > 2:
+        pattern = np.full((1, rows.number[-1] - rows.number[0] + 1), np.nan)
+        pattern[0, rows.number[~scheduled] - rows.number[0]] = zero[~scheduled]
+        if periods := find_periods(pattern, np.zeros_like(pattern), known_periods(wishes.seasons)):
+            markers += map(ByPhase, row_seasons(periods))
+            schedules, scheduled = _schedules(zero, rows, markers, mostly_apart)
+    chance, rest = apart.copy(), ~scheduled
+    chance[rest], idleness = _judge_runs(
+        zero[rest], apart[rest], natural[rest], rows.take(rest), series
+    )
+    return chance, idleness._replace(schedules=tuple(schedules))
+
+
+def find_idle(table: Table, wishes: Wishes) -> Anomalies:
+    """Return a table's closed cells and lulls, and how they come about."""
+    closed, lulls = np.zeros((2, *table.values.T.shape))
+    idleness = []
+    zeros, values = table.values == 0, np.abs(table.values) > 0
+    for i in np.flatnonzero(zeros.any(axis=0) & values.any(axis=0)).tolist():
+        seen = zeros[:, i] | values[:, i]
+        chance, one = _judge(table.values[seen, i], table.rows.of(i).take(seen), wishes, i)
+        if one.start > _OFTEN * (1 - one.stay):
+            launch = np.cumsum(values[seen, i]) == 0
+            lulls[i, seen] = chance
+            if launch.sum() * np.log(one.stay) < np.log(1 / len(chance)):
+                closed[i, seen], lulls[i, seen] = chance * launch, chance * ~launch
+        else:
+            closed[i, seen] = chance
+        if one.schedules or one.start or one.shut > 1 / len(chance):
+            idleness.append(one)
+    return Anomalies(
+        closed=marks_of(closed, table), lulls=marks_of(lulls, table), idleness=tuple(idleness)
+    )

@@ -1,0 +1,140 @@
+"""Find the periods that the calendar does not suggest.
+
+A period shows in the periodogram as lines at all multiples of its frequency. Each ordinate is first
+divided by the median of its neighbours, so that a broad hump, as of a cycle that drifts, or the
+rise toward zero of a wandering level, counts for nothing. For noise the ratios are exponential,
+and their sum over K harmonics is gamma. The best frequency and K must beat the number tried.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaincc, gammaln
+
+from ...kernels.tuples import Floats
+from ..pilot import TINY, autocorrelation, mean
+from .screen import representatives
+
+_CHANCE = 0.005  # that noise is given a period
+_HARMONICS = (1, 2, 3, 5, 8, 16, 32)
+_PADDING = 4
+_FEWEST_CYCLES = 2.9
+_FEWEST_ROWS = 16
+_NEIGHBOURS = 15  # on each side of an ordinate
+_MEDIAN_WORTH = 0.5  # of as many ordinates in a mean
+_SIDEBANDS = 0.25  # of a known season's leakage: a season that changes has lines beside its own
+_MOST_SERIES = 8
+_MOST_PEAKS = 4
+_FITTED_HARMONICS, _REMOVED_HARMONICS = 16, 96
+_ROUND = 10.0  # the deviance that a period must gain over a known or a whole one
+_IN_STEP = 0.2  # cycles, by which a period may drift from a known one over the history
+
+
+class _Peak(NamedTuple):
+    surprise: float  # minus the log of its chance
+    series: int
+    frequency: float
+    harmonics: int
+
+
+def _whitened(z: Floats, rho: Floats) -> Floats:
+    out = z[:, 1:] - rho * z[:, :-1]
+    lone = np.isnan(z[:, :-1])
+    out = np.where(lone, z[:, 1:] * (1 - rho), out)
+    return np.nan_to_num(out - mean(out))
+
+
+def _power(z: Floats) -> Floats:
+    return np.abs(np.fft.rfft(z, _PADDING * z.shape[1])) ** 2
+
+
+def _exponentials(z: Floats, fitted: Floats) -> Floats:
+    """Return the finely spaced ordinates over their background, as standard exponentials."""
+    power = _power(z)
+    plain = power[:, ::_PADDING]
+    padded = np.pad(plain, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS)), mode="reflect")
+    windows = sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=1)
+    # Near zero the window stays centred, and so narrows.
+    reach = np.clip(np.arange(plain.shape[1]) - 1, 0, min(_NEIGHBOURS, plain.shape[1] // 2))
+    inside = np.abs(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)) <= reach[:, None]
+    medians = np.sort(np.where(inside, windows, np.inf))[:, np.arange(len(reach)), reach]
+    nearest = np.minimum((np.arange(power.shape[1]) + _PADDING // 2) // _PADDING, len(reach) - 1)
+    background = medians[:, nearest] / np.log(2) + TINY * power.mean(axis=1, keepdims=True)
+    if fitted.any():
+        background += _SIDEBANDS * maximum_filter1d(_power(fitted), 2 * _PADDING + 1)
+    worth = _MEDIAN_WORTH * (2 * reach[nearest] + 1)  # the background is an estimate too
+    return worth * np.log1p(power / (worth * background + TINY))
+
+
+def _surprise(total: float, count: int) -> float:
+    """Return minus the log of the chance that so many exponentials have a greater sum."""
+    if (chance := gammaincc(count, total)) > 0:
+        return float(-np.log(chance))
+    return float(total - (count - 1) * np.log(total) + gammaln(count))
+
+
+def _highest_peak(ordinates: Floats, length: int) -> _Peak:
+    peaks = []
+    for count in _HARMONICS:
+        tops = np.arange(int(_FEWEST_CYCLES * _PADDING * count), ordinates.shape[1])
+        if len(tops):
+            places = (np.outer(np.arange(1, count + 1), tops) + count // 2) // count
+            sums = np.array([series[places].sum(axis=0) for series in ordinates])
+            i, top = np.unravel_index(sums.argmax(), sums.shape)
+            surprise = _surprise(sums[i, top], count) - np.log(sums.size * len(_HARMONICS) / 2)
+            frequency = tops[top] / (count * _PADDING * length)
+            peaks.append(_Peak(surprise, int(i), frequency, count))
+    return max(peaks)
+
+
+def _cycle(z: Floats, frequency: float, harmonics: int) -> Floats:
+    """Return the least-squares fit to z (., T) of a frequency's harmonics."""
+    turn = np.exp(2j * np.pi * frequency * np.arange(z.shape[1]))
+    waves = np.cumprod(np.broadcast_to(turn, (harmonics, len(turn))), axis=0)
+    columns = np.vstack([waves.real, waves.imag])
+    gram = columns @ columns.T + 1e-6 * np.eye(len(columns))
+    return np.linalg.solve(gram, columns @ z.T).T @ columns
+
+
+def _refined(z: Floats, peak: _Peak, known: Floats) -> float:
+    """Return the period near a peak that fits z (1, T) best; a known or whole one if that will do."""
+    length, count = z.shape[1], min(peak.harmonics, _FITTED_HARMONICS)
+
+    def deviance(frequency: float) -> float:
+        return length * np.log(np.mean((z - _cycle(z, frequency, count)) ** 2) + TINY)
+
+    reach = 0.5 / (count * length)
+    bounds = peak.frequency - reach, min(peak.frequency + reach, 0.5)
+    best = minimize_scalar(deviance, bounds=bounds, options={"xatol": reach / 200})
+    drifts = np.abs(1 / known - best.x) * length
+    near = known[np.argsort(drifts)][: int((drifts < 1).any())].tolist()
+    for period in [*near, float(round(1 / best.x))]:
+        if deviance(1 / period) < best.fun + _ROUND:
+            return period
+    return near[0] if (drifts < _IN_STEP).any() else round(1 / best.x, 3)
+
+
+def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[float, ...]:
+    """Return the periods of residuals (n, T) that are not known. fitted is what the seasons took."""
+    if np.isfinite(residuals).sum(axis=1).max() < _FEWEST_ROWS:
+        return ()
+    size = np.maximum(np.sqrt(mean(residuals**2)), TINY)
+    z, fitted = (representatives(a / size, _MOST_SERIES) for a in (residuals, fitted))
+    ordered = np.sort(np.nan_to_num(z), axis=1)
+    z = np.clip(z, ordered[:, 1:2], ordered[:, -2:-1])  # one far value raises every ordinate
+    rho = np.clip(autocorrelation(z - mean(z)), 0.0, 1.0)
+    z, fitted = _whitened(z, rho), _whitened(fitted, rho)
+    periods: list[float] = []
+    for _ in range(_MOST_PEAKS):
+        peak = _highest_peak(_exponentials(z, fitted), z.shape[1])
+        if peak.surprise < -np.log(_CHANCE):
+            break
+        period = _refined(z[peak.series, None], peak, np.append(known, periods))
+        if period not in known and period not in periods:
+            periods.append(period)
+        cycle = _cycle(z, 1 / period, min(int(period / 2), _REMOVED_HARMONICS))
+        z, fitted = z - cycle, fitted + cycle
+    return tuple(periods)
