@@ -32,7 +32,7 @@ from sktime_dgfc.forecasting.posterior import Posterior
 from sktime_dgfc.model.options import Sampling
 from sktime_dgfc.model.sampling.chains import Watch
 from sktime_dgfc.model.sampling.runs import prepare_run, sample
-from sktime_dgfc.model.survey.look import Wishes, survey
+from sktime_dgfc.model.survey.look import Wishes, plain_survey
 from sktime_dgfc.model.table import Table
 
 
@@ -40,7 +40,7 @@ def sampler(y, sampling, seed=0):
     """Return a call that samples the paper's model, without the checks around it."""
     fit = DGFCForecaster(n_draws=1, n_warmup=0).fit(y)._fitted.instances[()].pool.lead()
     table, spec = Table(fit.values, fit.rows), fit.spec
-    found = survey(table, Wishes((), {}, spec.nonnegative, spec.bounds), auto=False, trend=False)
+    found = plain_survey(table, Wishes((), (), spec.nonnegative, spec.bounds), trend=False)
     watch = Watch(sampling.n_threads)
     return lambda: sample([prepare_run(spec, table, found, sampling, seed)], watch)[0]
 

@@ -16,7 +16,7 @@ from ..model.prediction.components import component_names
 from ..model.prediction.gaps import with_exog
 from .cautions import Found, horizon_findings, name_of, worded
 from .fitted import Fitted, naming, one_blas_thread
-from .hierarchy import TOTAL, node_cells
+from .hierarchy import TOTAL, after_their_end, node_cells
 from .horizon import Asked, Reach, check_exog, last_rows, reach_of
 from .inputs.frames import Key
 from .inputs.history import Part
@@ -38,7 +38,7 @@ class Question:
         self.series, self.sources = fitted.series(), fitted.coding.sources()
         self.found: Found = defaultdict(list)
         self._said: list[str] = []
-        self._X = fitted.parts(fitted.coding.encode(X if self.sources else None, self._said))
+        self._X = fitted.parts(fitted.coding.encode_future(X, self._said))
         self._counts = [len(rows) for rows, _ in asked.values()]
         self._cells = sum(self._counts) * len(fitted.columns)
 
@@ -123,6 +123,8 @@ class Question:
                     piece[:, instance.pool.anomalies.closed.among(here, piece.shape[2])] = 0.0
                     cells = mine[np.isin(rows[mine], here)]
                     at = np.searchsorted(here, rows[cells])
+                    if nodes and nodes.retired:
+                        piece[:, after_their_end(nodes, instance.history, here)] = 0.0
                     if nodes:
                         begun = here[:, None] >= instance.history.spans[:, 0]
                         found = summary(node_cells(sums, begun, piece, at, node_of[cells]))

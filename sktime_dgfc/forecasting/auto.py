@@ -23,7 +23,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     sp : float or list of float, optional
         Seasonal periods, in rows; 1 means none. By default the day, the week and the year are
         read from the index, by the wall clock, and other periods are searched for.
-    nonnegative, bounds, holidays, panel, point
+    nonnegative, bounds, holidays, past_only, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200
         The most draws kept from each chain of each model. Chains stop at a fifth of this, or at
@@ -72,6 +72,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         nonnegative: bool | Mapping[Hashable, bool] = True,
         bounds: Any = None,
         holidays: Any = None,
+        past_only: Sequence[Hashable] = (),
         panel: str = "separate",
         point: str = "mean",
         n_draws: int = 200,
@@ -86,6 +87,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         self.nonnegative = nonnegative
         self.bounds = bounds
         self.holidays = holidays
+        self.past_only = past_only
         self.panel = panel
         self.point = point
         self.n_draws = n_draws

@@ -18,11 +18,12 @@ from . import fitted as learning
 from . import reports, saving
 from .answers import Question
 from .boundary import Boundary, all_or_nothing
-from .cautions import data_cautions, name_of
+from .cautions import convergence_cautions, data_cautions, name_of
 from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
 from .horizon import Asked, ask, incomplete_rows, last_rows, row_labels
 from .inputs.arguments import check_bounds, check_choice, check_count, per_column
 from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
+from .inputs.holidays import Sealed, is_calendar
 from .instance import Recipe
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -50,6 +51,18 @@ class BaseDGFCForecaster(Boundary):
         "X-y-must-have-same-index": False,
     }
 
+    def __post_init__(self) -> None:
+        self._sealed = self.holidays if isinstance(self.holidays, Sealed) else None
+        self.holidays: Any = self._sealed.calendar if self._sealed else self.holidays
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments. A calendar of the holidays package comes sealed, for ``clone``."""
+        params = super().get_params(deep)
+        if is_calendar(self.holidays):
+            given = self._sealed and self._sealed.calendar is self.holidays
+            params["holidays"] = self._sealed if given else Sealed(self.holidays)
+        return params
+
     def _recipe(self, common: Recipe, columns: pd.Index) -> Recipe:
         """Return the recipe with the arguments that are the forecaster's own."""
         return common
@@ -68,11 +81,8 @@ class BaseDGFCForecaster(Boundary):
 
     def _learned(self, fitted: learning.Fitted, cautions: list[str], sampled: bool) -> Self:
         self._warn(cautions)
-        problems = [part.pool.problem for part in fitted.instances.values() if part.pool.problem]
-        if sampled and problems:
-            where = f" in {len(problems)} of the instances" * (len(fitted.instances) > 1)
-            said = f"The chains have not converged{where} ({problems[0]})."
-            self._warn([f"{said} Raise n_warmup and n_draws, or thin."], ConvergenceWarning)
+        if sampled:
+            self._warn(convergence_cautions(fitted), ConvergenceWarning)
         return self._settle(fitted)
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:

@@ -42,6 +42,8 @@ class DGFCForecaster(BaseDGFCForecaster):
         Let each phase of a season repeat its recent departures. Needs ``margin="power"``.
     share_effects : bool, default=False
         Shrink each series' seasons, holidays and regressors' effects toward those of the others.
+    exog_lags : int, default=0
+        Rows after its own over which the effect of a value of X may be spread.
     nonnegative : bool or a mapping by column, default=True
         Keep a series that has never been negative from going below zero, and a series of zeros
         and ones from going above one.
@@ -49,7 +51,11 @@ class DGFCForecaster(BaseDGFCForecaster):
         Limits that no draw leaves; None is an open end. Values may lie on a limit.
     holidays : str, dates or a mapping of name to dates, optional
         A code of the ``holidays`` package, such as "US" or "GB-WLS", or your own dates, past and
-        future. The days around each holiday have effects too.
+        future. The days around each holiday have effects too. A ``pandas.Series`` gives each
+        label of the first instance level, or each column, holidays of its own.
+    past_only : list of labels, default=()
+        The columns of X whose future is unknown. They are forecast too, and their uncertainty is
+        passed on. ``predict`` needs only the other columns, and ignores these.
     panel : {"separate", "joint"}, default="separate"
         "joint" fits the instances of a panel as one model, with shared factors and effects. Any
         ``__total`` rows are then the sums of their parts, on every path.
@@ -105,9 +111,11 @@ class DGFCForecaster(BaseDGFCForecaster):
         volatility: str = "constant",
         evolving_season: bool = False,
         share_effects: bool = False,
+        exog_lags: int = 0,
         nonnegative: bool | Mapping[Hashable, bool] = True,
         bounds: Any = None,
         holidays: Any = None,
+        past_only: Sequence[Hashable] = (),
         panel: str = "separate",
         point: str = "mean",
         prior: Prior | None = None,
@@ -128,9 +136,11 @@ class DGFCForecaster(BaseDGFCForecaster):
         self.volatility = volatility
         self.evolving_season = evolving_season
         self.share_effects = share_effects
+        self.exog_lags = exog_lags
         self.nonnegative = nonnegative
         self.bounds = bounds
         self.holidays = holidays
+        self.past_only = past_only
         self.panel = panel
         self.point = point
         self.prior = prior
@@ -175,12 +185,12 @@ class DGFCForecaster(BaseDGFCForecaster):
             evolving=check_choice("evolving_season", self.evolving_season, (False, True)),
             sharing=check_choice("share_effects", self.share_effects, (False, True)),
         )
-        periods = check_periods(self.sp)
+        periods, lags = check_periods(self.sp), check_count("exog_lags", self.exog_lags, 0)
         if spec.evolving and not (periods and "power" in margins):
             raise ValueError(
                 'evolving_season needs a season and a fixed curve: set sp, and margin="power".'
             )
-        return common._replace(periods=periods, spec=spec)
+        return common._replace(periods=periods, spec=spec, lags=lags)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

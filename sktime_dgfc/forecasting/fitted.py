@@ -15,12 +15,14 @@ from ..model.limits import check_table_size
 from ..model.options import SeriesError
 from ..model.sampling.chains import Watch, watching
 from ..model.table import FEWEST_ROWS
-from .hierarchy import Nodes, check_nodes, check_totals
+from .grouping import groupings
+from .hierarchy import Nodes, check_nodes, with_retired
 from .inputs.arguments import check_sampling, draw_seed
 from .inputs.frames import Key, rows_by_instance, with_columns
 from .inputs.history import History, Part, empty_history, merged, part_of, split, together
+from .inputs.holidays import by_series
 from .inputs.labels import Coding, learn_coding
-from .inputs.timeline import regular_index
+from .inputs.timeline import extended, regular_index
 from .instance import Instance, Recipe, can_filter, filter_instance, fit_instance
 
 
@@ -32,6 +34,7 @@ class Fitted(NamedTuple):
     coding: Coding
     instances: dict[Key, Instance]  # a joint panel has one, with the empty key
     nodes: Nodes | None  # of a joint panel
+    empty: tuple[Key, ...] = ()  # separate instances that have had no value, and are left out
 
     def series(self) -> pd.Index:
         """Return the names of an instance's series."""
@@ -79,6 +82,7 @@ class Task(NamedTuple):
 
     key: Key
     history: History
+    recipe: Recipe
     seed: int
     old: Instance | None
     resample: bool
@@ -109,9 +113,9 @@ def one_blas_thread() -> Any:
 def _run_task(task: Task, settings: Settings, series: pd.Index, watch: Watch) -> Instance:
     with naming(task.key, series):
         if task.old and not task.resample:
-            return filter_instance(task.history, settings.recipe, task.old)
+            return filter_instance(task.history, task.recipe, task.old)
         sampling = check_sampling(settings.params)
-        return fit_instance(task.history, settings.recipe, sampling, task.seed, task.old, watch)
+        return fit_instance(task.history, task.recipe, sampling, task.seed, task.old, watch)
 
 
 def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
@@ -123,6 +127,8 @@ def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
 def _run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[Instance]:
     """Carry out the tasks: a panel's on sktime's back end if one is set, and else on threads."""
     backend, sampling = settings.config["backend:parallel"], check_sampling(settings.params)
+    if not tasks:
+        return []
     if len(tasks) > 1 and backend not in (None, "None"):
         meta, options = (
             {"settings": settings, "series": series},
@@ -145,9 +151,24 @@ def _run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[
         return [first, *watch.run([partial(run, task, each) for task in tasks[1:]])]
 
 
+def _own_recipe(fitted: Fitted, recipe: Recipe, key: Key, history: History) -> Recipe:
+    """Return the recipe with what belongs to one instance's series."""
+    members, width = fitted.nodes.members if fitted.nodes else (key,), len(fitted.columns)
+    recipe = recipe._replace(
+        holidays=by_series(recipe.holidays, members, fitted.columns),
+        unknown=fitted.coding.unknown(),
+    )
+    if not fitted.nodes:
+        return recipe
+    return recipe._replace(
+        groupings=groupings(members, width, history.exog, fitted.coding.sources())
+    )
+
+
 def _check_values(history: History, recipe: Recipe) -> None:
     values = history.values
-    if (empty := np.isnan(values).all(axis=0)).any():
+    by_member = np.isnan(values).all(axis=0).reshape(len(history.spans), -1)
+    if (empty := by_member.all(axis=0)).any():
         raise SeriesError(int(empty.argmax()), "of y has only missing values. Drop it.")
     low, high = np.transpose(recipe.bounds * len(history.spans))
     if (outside := (values < low) | (values > high)).any():
@@ -175,6 +196,8 @@ def _take_in(
     for key, part in fitted.parts(y).items():
         if not len(part.times):
             raise ValueError("y holds only totals. Pass the rows of their parts too.")
+        if key in fitted.empty:
+            continue
         old = None if key in starts else fitted.instances[key]
         with naming(key, series):
             history = merged(
@@ -184,7 +207,7 @@ def _take_in(
             check_table_size(len(history.values), len(series), sampling, kind=kind)
             _check_values(history, settings.recipe)
         if fitted.nodes:
-            check_totals(fitted.nodes, history, y)
+            fitted = fitted._replace(nodes=with_retired(fitted.nodes, history, y))
         forced = bool(old and not resample and not can_filter(old, history))
         if forced:
             cautions.append(
@@ -193,7 +216,10 @@ def _take_in(
             )
         # Each instance has its own noise, whatever else the panel holds.
         own_seed = seed + (zlib.crc32("|".join(map(str, key)).encode()) << 64 if key else 0)
-        tasks.append(Task(key, history, old.seed if old else own_seed, old, resample or forced))
+        recipe = _own_recipe(fitted, settings.recipe, key, history)
+        tasks.append(
+            Task(key, history, recipe, old.seed if old else own_seed, old, resample or forced)
+        )
     done = dict(zip((task.key for task in tasks), _run_tasks(tasks, settings, series), strict=True))
     return fitted._replace(instances=fitted.instances | done)
 
@@ -222,13 +248,21 @@ def learn(
             f"y has too few rows: {most} with data, where at least {FEWEST_ROWS} are needed. "
             "Pass a longer history."
         )
-    nodes, coding = None, learn_coding(X)
+    nodes, coding = None, learn_coding(X, settings.params["past_only"])
     if settings.params["panel"] == "joint" and () not in places:
         check_nodes(nodes := Nodes((), ()).with_keys(list(places)))
+    empty = () if nodes else tuple(key for key, rows in places.items() if not seen[rows].any())
+    places = {key: rows for key, rows in places.items() if key not in empty}
     grids = {(): regular_index(times.unique().sort_values())} if nodes else _grids(times, places)
     starts = {key: empty_history(*grid, len(coding.sources())) for key, grid in grids.items()}
-    fitted = Fitted(y.columns, list(y.index.names[:-1]), coding, {}, nodes)
+    fitted = Fitted(y.columns, list(y.index.names[:-1]), coding, {}, nodes, empty)
     return _take_in(fitted, y, X, settings, starts, True, cautions)
+
+
+def _grid_like(history: History, times: pd.Index) -> tuple[pd.Index, int]:
+    """Return the timeline of some times, with the steps of another history."""
+    beyond = int(history.rows_of(times[-1:], "y")[0]) + 1 - len(history.timeline)
+    return part_of(extended(history.timeline, max(beyond, 0)), history.slack, times)
 
 
 def update(
@@ -240,7 +274,16 @@ def update(
     cautions: list[str],
 ) -> Fitted:
     """Take in new or revised rows, and for a joint panel new instances."""
-    keys = list(rows_by_instance(y.index))
+    places, starts = rows_by_instance(y.index), {}
+    keys = [key for key in places if key not in fitted.empty]
+    if woken := {k: places[k] for k in fitted.empty if y.iloc[places.get(k, [])].count().any()}:
+        longest = max(
+            (one.history for one in fitted.instances.values()), key=lambda h: len(h.timeline)
+        )
+        for key, rows in woken.items():
+            times = y.index.get_level_values(-1)[rows]
+            starts[key] = empty_history(*_grid_like(longest, times), len(fitted.coding.sources()))
+        fitted = fitted._replace(empty=tuple(key for key in fitted.empty if key not in woken))
     if fitted.nodes and y.index.nlevels == len(fitted.key_names) + 1:
         check_nodes(nodes := fitted.nodes.with_keys(keys))
         fitted = fitted._replace(nodes=nodes)
@@ -248,5 +291,5 @@ def update(
         for key in keys:
             fitted.instance(key)
     return _take_in(
-        fitted, with_columns(y, fitted.columns, "y"), X, settings, {}, resample, cautions
+        fitted, with_columns(y, fitted.columns, "y"), X, settings, starts, resample, cautions
     )

@@ -1,5 +1,6 @@
 """The nodes of a joint panel: its members, and the totals that sktime labels ``__total``."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .inputs.frames import Key
 from .inputs.history import History, together
 
 TOTAL = "__total"
+_ONLY_LATE = 3  # rows, by which a member may lag behind the others
 _TOLERANCE = 1e-4  # relative: totals may have been rounded
 
 
@@ -19,11 +21,12 @@ class Nodes(NamedTuple):
 
     keys: tuple[Key, ...]
     members: tuple[Key, ...]
+    retired: tuple[int, ...] = ()  # members that have ended, and count as zero since
 
     def with_keys(self, keys: list[Key]) -> "Nodes":
         """Add the instances that are new."""
         every = tuple(dict.fromkeys([*self.keys, *keys]))
-        return Nodes(every, tuple(key for key in every if TOTAL not in key))
+        return Nodes(every, tuple(key for key in every if TOTAL not in key), self.retired)
 
     def sums(self) -> sparse.csr_array:
         """Return the matrix (node, member) that marks each node's parts."""
@@ -52,18 +55,54 @@ def check_nodes(nodes: Nodes) -> None:
 def node_values(nodes: Nodes, history: History) -> np.ndarray:
     """Return the history (node, row, column). A member counts as zero before its first row."""
     length, members = len(history.timeline), len(nodes.members)
-    values = history.values.reshape(length, members, -1).swapaxes(0, 1)
+    values = np.where(after_their_end(nodes, history, np.arange(length)), 0.0, history.values)
+    values = values.reshape(length, members, -1).swapaxes(0, 1)
     early = np.arange(length) < history.spans[:, :1]
     totals = nodes.sums() @ np.where(early[..., None], 0.0, values).reshape(members, -1)
     return totals.reshape(len(nodes.keys), length, -1)
 
 
-def check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> None:
-    """Refuse totals in y that are not the sums of their parts, where all the parts are known."""
+def after_their_end(nodes: Nodes, history: History, rows: Ints) -> np.ndarray:
+    """Mark (row, series) the cells of retired members after their last values."""
+    retired = np.isin(np.arange(len(nodes.members)), nodes.retired)
+    after = (rows[:, None] > _last_values(history)) & retired
+    return np.repeat(after, history.values.shape[1] // len(retired), axis=1)
+
+
+def _seen(history: History) -> np.ndarray:
+    return np.isfinite(history.values).reshape(len(history.values), len(history.spans), -1).any(2)
+
+
+def _last_values(history: History) -> Ints:
+    return len(history.values) - 1 - _seen(history)[::-1].argmax(axis=0)
+
+
+def _long_absent(history: History) -> Ints:
+    """Return the members that have been absent for far longer than any has been and come back."""
+    member, rows = np.nonzero(_seen(history).T)
+    longest = np.diff(rows)[np.diff(member) == 0].max(initial=1) - 1
+    absent = len(history.values) - 1 - _last_values(history)
+    return np.flatnonzero(absent > max(_ONLY_LATE, 2 * longest))
+
+
+def with_retired(nodes: Nodes, history: History, y: pd.DataFrame) -> Nodes:
+    """Check y's totals, and retire the members that are long absent and that they leave out."""
+    absent = _long_absent(history)
+    nodes = nodes._replace(retired=tuple(np.intersect1d(nodes.retired, absent).tolist()))
+    known = _check_totals(nodes, history, y)
+    trial = nodes._replace(retired=tuple(absent.tolist()))
+    with suppress(ValueError):  # the totals hold something of them still
+        if trial != nodes and _check_totals(trial, history, y) > known:
+            return trial
+    return nodes
+
+
+def _check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> int:
+    """Refuse totals in y that are not the sums of their parts. Count those whose parts are known."""
     places = [j for j, key in enumerate(nodes.keys) if TOTAL in key]
     given = together(y, [nodes.keys[j] for j in places]) if places else None
     if given is None or not len(given.times):
-        return
+        return 0
     rows = history.rows_of(given.times, "y")
     inside = ((rows >= 0) & (rows < len(history.timeline)))[:, None]
     sums = node_values(nodes, history)[np.array(places)[given.member], rows * inside[:, 0]]
@@ -77,6 +116,7 @@ def check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> None:
             f"but its parts sum to {sums[row, column]:.10g}; {wrong.sum()} such totals disagree. "
             "Correct the parts, or drop the totals and add them again with sktime's Aggregator."
         )
+    return int(np.count_nonzero(inside & np.isfinite(given.values - sums)))
 
 
 def node_cells(

@@ -107,7 +107,11 @@ def check_exog(
         needed = fitted.nodes.sums().T @ np.array(by_node) > 0
     needed = needed & reach.is_open & (numbers > history.spans[:, 1:])
     exog = reach.rows.exog[:: len(reach.rows.exog) // len(needed)]
-    if (holes := np.isnan(exog) & needed[..., None]).any():
+    if fitted.nodes:
+        needed[list(fitted.nodes.retired)] = False
+    holes = np.isnan(exog) & needed[..., None]
+    holes[..., list(fitted.coding.unknown())] = False
+    if holes.any():
         member, row, column = np.argwhere(holes)[0]
         time = extended(history.timeline, len(numbers) - len(history.timeline))[row]
         whose = f" for {fitted.nodes.members[member]}" if fitted.nodes else ""

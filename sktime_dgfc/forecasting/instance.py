@@ -9,10 +9,11 @@ from ..kernels.tuples import Floats, Ints
 from ..model.anomalies.found import Anomalies
 from ..model.anomalies.zeros import find_idle
 from ..model.auto.fitting import filter_pool, fit_pool, judge_again, refresh_pool
-from ..model.calendar.holidays import Calendar
+from ..model.calendar.holidays import Holidays
 from ..model.calendar.opening import never_open, week_slots
 from ..model.calendar.rows import Rows
 from ..model.calendar.seasons import Season, Seasons, natural_seasons, row_seasons
+from ..model.newcomers import with_newcomers
 from ..model.options import Bounds, MarginKind, Sampling, Spec
 from ..model.pool import Pool
 from ..model.sampling.chains import Watch
@@ -20,8 +21,9 @@ from ..model.sampling.convergence import convergence_problem
 from ..model.sampling.runs import OVERFLOW, has_failed, prepare_run, sample
 from ..model.survey.look import Wishes, plain_survey
 from ..model.table import FEWEST_ROWS, Table
-from .inputs.calendars import clock_rows, holiday_days
+from .inputs.calendars import clock_rows
 from .inputs.history import History
+from .inputs.holidays import calendars_of
 
 _MOST_FACTORS = 20
 
@@ -32,8 +34,11 @@ class Recipe(NamedTuple):
     periods: tuple[float, ...] | None  # None reads the seasons off the index
     nonnegative: tuple[bool, ...]
     bounds: tuple[Bounds, ...]
-    holidays: Any
+    holidays: Any  # the argument; for one instance, a tuple by series
     spec: Spec | None = None  # None lets Auto choose; zero factors mean the default number
+    lags: int = 0  # of X, with a spec
+    unknown: tuple[int, ...] = ()  # the columns of X, as numbers, whose future is
+    groupings: Ints = np.zeros((0, 0), np.int64)  # see ``grouping``
 
 
 class Activity(NamedTuple):
@@ -64,6 +69,7 @@ class Instance(NamedTuple):
     left_out: tuple[Season, ...]  # for want of history
     pool: Pool
     seed: int
+    holiday_years: tuple[int, int] | None = None  # that all its calendars cover
 
 
 def timeline_rows(history: History, exog: Floats) -> Rows:
@@ -94,10 +100,10 @@ def _wishes(history: History, rows: Rows, table: Table, recipe: Recipe) -> tuple
         seasons, short = natural_seasons(rows.take(slice(table.rows.number[0], None)), table.rows)
     else:
         seasons, short = row_seasons(recipe.periods), ()
-    members, days = len(history.spans), holiday_days(recipe.holidays, rows)
-    holidays = (Calendar(days),) if days else ()
+    members, holidays = len(history.spans), calendars_of(recipe.holidays, rows)
     supports = recipe.nonnegative * members, recipe.bounds * members
-    return Wishes(seasons, holidays, *supports, search=recipe.periods is None), short
+    search = recipe.periods is None
+    return Wishes(seasons, holidays, *supports, search, recipe.unknown, recipe.groupings), short
 
 
 def _from_first_launch(activity: Activity, table: Table, idle: Anomalies) -> Activity:
@@ -111,6 +117,7 @@ def _from_first_launch(activity: Activity, table: Table, idle: Anomalies) -> Act
 
 def _single(
     spec: Spec,
+    lags: int,
     table: Table,
     wishes: Wishes,
     sampling: Sampling,
@@ -129,12 +136,24 @@ def _single(
         bounds=wishes.bounds,
         sharing=spec.sharing or members > 1,
     )
-    found = plain_survey(table, wishes, trend=MarginKind.POWER in spec.margins)
+    found = plain_survey(table, wishes, trend=MarginKind.POWER in spec.margins, lags=lags)
     run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
     (fit,) = sample([run], watch)
     if has_failed(fit):
         raise FloatingPointError(OVERFLOW)
     return Pool({"dgfc": fit}, {"dgfc": 1.0}, {"dgfc": ()}, convergence_problem(fit, spec.own))
+
+
+def _covered_years(holidays: Holidays) -> tuple[int, int] | None:
+    spans = [calendar.years for calendar in holidays if calendar.years]
+    return (max(first for first, _ in spans), min(last for _, last in spans)) if spans else None
+
+
+def _same_series(old: Instance, history: History) -> bool:
+    """Say whether no member has come, and none has had its first value."""
+    empty = np.flatnonzero(np.isnan(history.values).all(axis=0)).tolist()
+    same_members = len(history.spans) == len(old.history.spans)
+    return same_members and empty == [newcomer.series for newcomer in old.pool.newcomers]
 
 
 def fit_instance(
@@ -148,36 +167,40 @@ def fit_instance(
     """Sample the models of a history, going on from those of old where they suit."""
     rows = timeline_rows(history, history.exog)
     activity = _opening_hours(history.values, rows, recipe)
-    table = _table(history.values, rows, activity)
+    table, newcomers = with_newcomers(_table(history.values, rows, activity), recipe.groupings)
     wishes, left_out = _wishes(history, rows, table, recipe)
+    old = old if old and _same_series(old, history) else None
     if recipe.spec is not None:
-        pool = _single(recipe.spec, table, wishes, sampling, seed, old.pool if old else None, watch)
-        return Instance(history, activity, left_out, pool, seed)
-    idle = find_idle(table, wishes)
-    activity = _from_first_launch(activity, table, idle)
-    if activity.first:
-        table = _table(history.values, rows, activity)
-        wishes, left_out = _wishes(history, rows, table, recipe)
-    if old and activity.equals(old.activity) and len(history.spans) == len(old.history.spans):
-        refreshed = refresh_pool(old.pool, table, wishes, idle, sampling, watch)
-        if refreshed:
-            return old._replace(history=history, pool=refreshed)
-    pool = fit_pool(table, wishes, idle, sampling, seed, watch)
-    return Instance(history, activity, left_out, pool, seed)
+        before = old.pool if old else None
+        pool = _single(recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch)
+    else:
+        idle = find_idle(table, wishes)
+        activity = _from_first_launch(activity, table, idle)
+        if activity.first:
+            begun = table.rows.number >= activity.first
+            table = Table(table.values[begun], table.rows.take(begun))
+            wishes, left_out = _wishes(history, rows, table, recipe)
+        if old and activity.equals(old.activity):
+            refreshed = refresh_pool(old.pool, table, wishes, idle, sampling, watch)
+            if refreshed:
+                return old._replace(history=history, pool=refreshed._replace(newcomers=newcomers))
+        pool = fit_pool(table, wishes, idle, sampling, seed, watch)
+    pool = pool._replace(newcomers=newcomers)
+    return Instance(history, activity, left_out, pool, seed, _covered_years(wishes.holidays))
 
 
 def can_filter(old: Instance, history: History) -> bool:
     """Say whether the old parameters can take in a history: no new member, no newly open time."""
     known = len(old.history.values)
     closed = ~old.activity.is_open(timeline_rows(history, history.exog))[known:]
-    same_members = len(history.spans) == len(old.history.spans)
-    return same_members and bool(np.isnan(history.values[known:][closed]).all())
+    return _same_series(old, history) and bool(np.isnan(history.values[known:][closed]).all())
 
 
 def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance:
     """Move each draw's state on to the end of a history."""
     rows = timeline_rows(history, history.exog)
-    table, pool = _table(history.values, rows, old.activity), old.pool
+    table, newcomers = with_newcomers(_table(history.values, rows, old.activity), recipe.groupings)
+    pool = old.pool._replace(newcomers=newcomers)
     if recipe.spec is None:
         every_row = _table(history.values, rows, old.activity._replace(first=0))
         wishes = _wishes(history, rows, every_row, recipe)[0]

@@ -33,6 +33,7 @@ class Encoding(NamedTuple):
     design: Design
     rhythms: Rhythms = ()
     echo: Echo | None = None
+    group_effect: Floats | None = None  # (n, p); see ``sampling.groups``
 
     def working(self, values: Floats) -> Floats:
         """Return the working values, as (series, time)."""

@@ -54,8 +54,8 @@ def _weighted(a: Floats, seen: np.ndarray) -> Floats:
 class Ridge:
     """Regressions on common columns (p, T), solved once for each pattern of missing cells.
 
-    Call it for the coefficients of any series with those patterns. Each series' private columns
-    (n, q, T) count only in ``residuals`` and ``effects``.
+    Call it for the coefficients of any series with those patterns. Each series may also have
+    private columns (n, q, T), whose prior scale is one.
     """
 
     def __init__(
@@ -92,7 +92,7 @@ class Ridge:
         return Ridge(self.columns, self._sd, seen, np.hstack([self._private[which], more]))
 
     def __call__(self, z: Floats) -> Floats:
-        """Return the coefficients (..., n, p) of z (..., n, T)."""
+        """Return the coefficients (..., n, p) of z (..., n, T) on the common columns alone."""
         pulls = _weighted(z, self.seen) @ self.columns.T
         for members, inverse in self._solvers:
             pulls[..., members, :] = pulls[..., members, :] @ inverse
@@ -106,36 +106,43 @@ class Ridge:
         """
         rho = np.clip(autocorrelation(self.residuals(z)), 0.0, _MOST_PERSISTENT)
         turn = np.maximum(autocorrelation(self.columns).T, -1.0)
-        return self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
+        common = self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
+        return np.hstack([common, np.diagonal(self._private_parts[1], axis1=1, axis2=2)])
 
     @cached_property
-    def _private_solver(self) -> Floats:
-        """Return (n, q, T), whose products with a series are its private coefficients.
+    def _private_parts(self) -> tuple[Floats, Floats]:
+        """Return what the common columns leave of the private ones, and their inverse products.
 
-        Only what the common columns leave of the private ones counts (Frisch and Waugh).
+        The private coefficients are those of a regression on that alone (Frisch and Waugh).
         """
         own = self._private.swapaxes(0, 1)
         left = _weighted(own - self(own) @ self.columns, self.seen).swapaxes(0, 1)
         gram = left @ self._private.swapaxes(1, 2) + np.eye(len(own)) / _PRIOR_SCALE**2
-        return np.linalg.solve(gram, left).astype(float, copy=False)
+        return left, np.linalg.inv(gram).astype(float, copy=False)
 
     def _private_coef(self, z: Floats) -> Floats:
-        return self._private_solver @ np.nan_to_num(z)[..., None]
+        left, inverse = self._private_parts
+        return inverse @ (left @ np.nan_to_num(z)[..., None])
+
+    def _less_private(self, z: Floats) -> Floats:
+        if not self._private.size:
+            return z
+        return z - (self._private_coef(z).swapaxes(-1, -2) @ self._private)[..., 0, :]
+
+    def all_coefficients(self, z: Floats) -> Floats:
+        """Return the common coefficients of z (n, T), and then the private ones."""
+        return np.hstack([self(self._less_private(z)), self._private_coef(z)[..., 0]])
 
     def residuals(self, z: Floats) -> Floats:
         """Return what the regression leaves, about its mean."""
-        z = z - mean(z)
-        if self._private.size:
-            z = z - (self._private_coef(z) * self._private).sum(axis=-2)
+        z = self._less_private(z - mean(z))
         rest = z - self(z) @ self.columns
         return rest - mean(rest)
 
     def effects(self, z: Floats, chosen: np.ndarray) -> Floats:
         """Return what some of the columns, the private ones listed last, add to z (n, T)."""
-        z, p = z - mean(z), len(self.columns)
-        own = self._private_coef(z) * self._private if self._private.size else self._private
-        common = (self(z - own.sum(axis=1)) * chosen[:p]) @ self.columns
-        return common + own[:, chosen[p:]].sum(axis=1)
+        coef, p = self.all_coefficients(z - mean(z)) * chosen, len(self.columns)
+        return coef[:, :p] @ self.columns + (coef[:, None, p:] @ self._private)[:, 0]
 
 
 def mean(z: Floats) -> Floats:

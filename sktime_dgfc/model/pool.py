@@ -10,12 +10,14 @@ from .anomalies.found import Anomalies
 from .anomalies.future import Recurrence, running_chances
 from .calendar.rows import Rows
 from .limits import steps_at_once
+from .newcomers import Newcomer
 from .prediction.advance import fitted_pieces
 from .prediction.components import component_effects
 from .prediction.gaps import missing_draws
 from .prediction.paths import Piece, future_pieces, spread_over_draws
 from .prediction.scenario import scenario_paths
 from .result import Fit
+from .sampling.convergence import Problem
 from .terms.term import Component
 
 _COMPONENT_PATHS = 300
@@ -27,8 +29,9 @@ class Pool(NamedTuple):
     fits: dict[str, Fit]
     weights: dict[str, float]
     reasons: dict[str, tuple[str, ...]]  # why each model treats each series as it does
-    problem: str | None = None  # with the chains' convergence
+    problem: Problem | None = None  # with the chains' convergence
     anomalies: Anomalies = Anomalies()
+    newcomers: tuple[Newcomer, ...] = ()
 
     def lead(self) -> Fit:
         """Return the first model."""
@@ -64,6 +67,11 @@ def _within(piece: Piece, wanted: Ints) -> Ints:
     return wanted[(wanted >= piece.first) & (wanted < piece.first + piece.values.shape[1])]
 
 
+def _spread_newcomers(pool: Pool, paths: Floats) -> None:
+    for newcomer in pool.newcomers:
+        newcomer.spread(paths, pool.lead().encoding.scales[newcomer.series].support)
+
+
 def pooled_pieces(
     pool: Pool, rows: Rows, wanted: Ints, n_paths: int
 ) -> Iterator[tuple[Ints, Floats]]:
@@ -79,6 +87,7 @@ def pooled_pieces(
         first, paths = pieces[0].first, np.empty((n_paths, pieces[0].values.shape[1], n))
         for (_, places), piece in zip(shares, pieces, strict=True):
             paths[places] = piece.values
+        _spread_newcomers(pool, paths)
         recurrence.apply(first, paths)
         if len(here := _within(pieces[0], wanted)):
             yield here, paths if len(here) == paths.shape[1] else paths[:, here - first]
@@ -89,6 +98,7 @@ def pooled_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floa
     paths = np.empty((n_paths, *given.shape))
     for fit, places in pool.shares(n_paths):
         paths[places] = scenario_paths(fit, rows, len(places), given)
+    _spread_newcomers(pool, paths)
     Recurrence(pool.anomalies, pool.lead(), rows, n_paths).apply(len(pool.lead().values), paths)
     return np.where(np.isnan(given), paths, given)
 

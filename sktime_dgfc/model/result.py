@@ -10,7 +10,7 @@ from .encoding import Encoding
 from .options import Spec
 from .prior import resolve
 
-_STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights", "anomalies")
+_STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights", "anomalies", "outlook")
 ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)
 
 

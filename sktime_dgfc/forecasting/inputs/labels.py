@@ -16,11 +16,26 @@ class Coding(NamedTuple):
 
     columns: pd.Index
     labels: tuple[tuple[Any, ...], ...]
+    past_only: tuple[Hashable, ...] = ()
 
     def sources(self) -> list[Hashable]:
         """Return the name behind each column of numbers."""
         pairs = zip(self.columns, self.labels, strict=True)
         return [name for name, labels in pairs for _ in range(max(len(labels) - 1, 1))]
+
+    def unknown(self) -> tuple[int, ...]:
+        """Return the columns of numbers whose future is unknown."""
+        return tuple(j for j, name in enumerate(self.sources()) if name in self.past_only)
+
+    def encode_future(self, X: pd.DataFrame | None, cautions: list[str]) -> pd.DataFrame | None:
+        """Return X as a forecast may use it: a backtest must not see the past-only columns."""
+        if X is None or len(self.columns) == len(self.past_only):
+            return None
+        if self.past_only:
+            X = X.copy()
+            for name in self.past_only:
+                X[name] = np.nan
+        return self.encode(X, cautions)
 
     def encode(self, X: pd.DataFrame | None, cautions: list[str]) -> pd.DataFrame | None:
         """Return X as numbers. A new label gets the baseline, and a caution."""
@@ -47,8 +62,20 @@ class Coding(NamedTuple):
         return pd.DataFrame(np.hstack(parts), X.index)
 
 
-def learn_coding(X: pd.DataFrame | None) -> Coding:
+def _checked_past_only(past_only: Any, columns: pd.Index) -> tuple[Hashable, ...]:
+    names = past_only if pd.api.types.is_list_like(past_only) else [past_only]
+    names = () if past_only is None else tuple(dict.fromkeys(names))
+    if absent := [name for name in names if name not in columns]:
+        raise ValueError(
+            f"past_only names {absent}, but the columns of X are {list(columns)}. "
+            "Pass those columns in X to fit, or leave them out of past_only."
+        )
+    return names
+
+
+def learn_coding(X: pd.DataFrame | None, past_only: Any) -> Coding:
     """Find the labels of X."""
+    past_only = _checked_past_only(past_only, pd.Index([]) if X is None else X.columns)
     if X is None:
         return Coding(pd.Index([]), ())
     found: list[tuple[Any, ...]] = []
@@ -62,4 +89,4 @@ def learn_coding(X: pd.DataFrame | None) -> Coding:
                 "Convert it with pd.to_numeric if they are numbers; or group them, or drop it."
             )
         found.append(tuple(labels.tolist()))
-    return Coding(X.columns, tuple(found))
+    return Coding(X.columns, tuple(found), past_only)

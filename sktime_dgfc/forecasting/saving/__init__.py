@@ -43,6 +43,7 @@ def _from_plain(saved: dict[str, Any]) -> dict[str, Any]:
 def forecaster_to_plain(forecaster: Any) -> dict[str, Any]:
     """Return the saved form. Attributes that a user or a subclass has set are kept as they are."""
     attributes, params, fitted = vars(forecaster), forecaster.get_params(deep=False), None
+    params["holidays"] = forecaster.holidays
     if forecaster.is_fitted:
         fitted = {name: attributes[ours] for name, ours in _FITTED.items() if ours in attributes}
         fitted["output_type"] = forecaster._y_metadata["mtype"]

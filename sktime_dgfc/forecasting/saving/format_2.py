@@ -1,6 +1,7 @@
 """The migration from format 2 to format 3, from plain data to plain data.
 
-Format 2 had strings where there are now enums, and one record for every kind of regressor.
+Format 2 had strings where there are now enums, one record for every kind of regressor, and a
+lifetime for each series where there are now anomalies.
 """
 
 import itertools
@@ -12,6 +13,7 @@ import numpy as np
 from .plain import record
 
 Plain = dict[str, Any]
+_ROWS_BEFORE_LAUNCH = 4  # that the models were given
 
 
 def _waves(recipe: Plain, block: Plain) -> Iterator[Plain]:
@@ -40,10 +42,29 @@ def _date(rule: str, shift: int, span: int, key: int) -> Plain:
     return record("date", way=way, key=key)
 
 
+def _exog(recipe: Plain) -> Iterator[Plain]:
+    members, signals = len(recipe["centre"]), []
+    for j, inverse_scale in enumerate(recipe["inverse_scale"]):
+        signal = record(
+            "signal",
+            column=j,
+            centre=recipe["centre"][:, [j]],
+            inverse_scale=np.full((members, 1), inverse_scale),
+            limits=np.tile(recipe["limits"][:, j, None, None], (1, members, 1)),
+        )
+        signals.append(signal)
+    yield from (record("linear", signal=signal) for signal in signals)
+    for j, knots, mixing in zip(recipe["curved"], recipe["knots"], recipe["mixing"], strict=True):
+        yield record("bends", signal=signals[j], knots=knots, mixing=mixing)
+    yield from (record("gaps", column=j) for j in recipe["gapped"].tolist())
+
+
 def _terms(block: Plain) -> Iterator[Plain]:
     kind, recipe = block["kind"], dict(block["recipe"]["fields"]["items"])
     if kind == "waves":
         yield from _waves(recipe, block)
+    elif kind == "exog":
+        yield from _exog(recipe)
     elif kind == "days":
         yield record("sharp_dates", dates=tuple(_date(*date) for date in recipe["dates"]))
     elif kind == "holidays":
@@ -66,7 +87,24 @@ def _spec(old: Plain) -> Plain:
     return new
 
 
+def _instance(old: Plain) -> Plain:
+    """Turn launches and ends into closed cells. A series that had ended stays closed for good."""
+    activity, pool = dict(old["activity"]["fields"]), dict(old["pool"]["fields"])
+    launch, end = activity.pop("lifetimes").T
+    rows = np.arange(len(old["history"]["fields"]["values"]))[:, None]
+    row, series = np.nonzero((rows < launch) | ((rows >= end) & (end >= 0)))
+    sure, zeros = np.ones(len(row)), np.zeros(len(row))
+    closed = record("marks", row=row, series=series, probability=sure, value=zeros, size=zeros)
+    ended = (record("idleness", series=i, shut=1.0) for i in np.flatnonzero(end >= 0).tolist())
+    pool["anomalies"] = record("anomalies", closed=closed, idleness=tuple(ended))
+    if pool.get("problem"):
+        pool["problem"] = record("problem", words=pool["problem"])
+    activity["first"] = max(int(launch.min()) - _ROWS_BEFORE_LAUNCH, 0)
+    return old | {"activity": record("activity", **activity), "pool": record("pool", **pool)}
+
+
 _CHANGES: dict[str, Callable[[Plain], Plain]] = {
+    "instance": _instance,
     "design": _design,
     "spec": _spec,
     "season": lambda old: old | {"kind": record("clock", value=old["kind"])},

@@ -28,6 +28,12 @@ def _freq_name(freq: Any) -> Any:
 def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, pd.DataFrame):
         return "frame", {"data": value.to_numpy(), "index": value.index, "columns": value.columns}
+    if isinstance(value, pd.Series):
+        return "series", {
+            "data": pd.Index(value, tupleize_cols=False),
+            "index": value.index,
+            "name": value.name,
+        }
     if isinstance(value, pd.MultiIndex):
         return "multi_index", {"arrays": [value.get_level_values(j) for j in range(value.nlevels)]}
     if isinstance(value, pd.RangeIndex):
@@ -60,6 +66,7 @@ _BUILDERS: dict[str, Any] = {name: kind for name, (kind, _) in RECORDS.items()} 
     "mapping": lambda items: dict(items),
     "horizon": ForecastingHorizon,
     "frame": pd.DataFrame,
+    "series": lambda data, index, name: pd.Series(data, index, data.dtype, name),
     "multi_index": pd.MultiIndex.from_arrays,
     "range": pd.RangeIndex,
     "periods": pd.PeriodIndex.from_ordinals,
@@ -73,7 +80,7 @@ def encode(value: Any) -> Any:
     if type(value) in NAMES:
         name = NAMES[type(value)]
         fields = {field: getattr(value, field) for field in RECORDS[name][1].split()}
-    elif isinstance(value, pd.Index | pd.DataFrame):
+    elif isinstance(value, pd.Index | pd.Series | pd.DataFrame):
         name, fields = _pandas_fields(value)
     elif isinstance(value, ForecastingHorizon):
         name, fields = "horizon", {"values": value.to_pandas(), "is_relative": value.is_relative}

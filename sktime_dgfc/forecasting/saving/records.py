@@ -7,6 +7,8 @@ change, a test fails until they are changed here, with a new format and a migrat
 from typing import Any
 
 from ...kernels.tuples import Draws, Ends, Spread, State
+from ...model.anomalies.found import Anomalies, Idleness, Marks, Schedule
+from ...model.anomalies.markers import ByDate, ByFlag, ByHoliday, ByPhase
 from ...model.calendar.dates import Date, Rule, Way
 from ...model.calendar.rows import Rows
 from ...model.calendar.seasons import Clock, Season
@@ -14,17 +16,26 @@ from ...model.encoding import Encoding
 from ...model.margins.power import PowerMargin
 from ...model.margins.ranks import RankMargin
 from ...model.margins.scales import Scale, Support
+from ...model.newcomers import Newcomer
 from ...model.options import Difference, MarginKind, Spec, TrendPrior
 from ...model.pool import Pool
 from ...model.prior import Prior
 from ...model.result import Fit
+from ...model.sampling.convergence import Problem
+from ...model.terms.bends import Bends
 from ...model.terms.dates import SharpDates
 from ...model.terms.design import Design
 from ...model.terms.easter import Easter
 from ...model.terms.echo import Echo
-from ...model.terms.exog import Exog
+from ...model.terms.festival import Festival
+from ...model.terms.gaps import Gaps
 from ...model.terms.holidays import ListedDays
+from ...model.terms.linear import Linear
 from ...model.terms.months import MonthMix
+from ...model.terms.product import Product
+from ...model.terms.profile import Profile
+from ...model.terms.signal import Signal
+from ...model.terms.steps import Steps
 from ...model.terms.trend import Trend
 from ...model.terms.waves import Waves
 from ..fitted import Fitted
@@ -36,13 +47,23 @@ from ..instance import Activity, Instance
 FORMAT = 3
 
 RECORDS: dict[str, tuple[Any, str]] = {
-    "fitted": (Fitted, "columns key_names coding instances nodes"),
-    "coding": (Coding, "columns labels"),
-    "nodes": (Nodes, "keys members"),
-    "instance": (Instance, "history activity left_out pool seed"),
+    "fitted": (Fitted, "columns key_names coding instances nodes empty"),
+    "coding": (Coding, "columns labels past_only"),
+    "nodes": (Nodes, "keys members retired"),
+    "instance": (Instance, "history activity left_out pool seed holiday_years"),
     "history": (History, "timeline slack values exog spans"),
-    "activity": (Activity, "period closed lifetimes"),
-    "pool": (Pool, "fits weights reasons problem"),
+    "activity": (Activity, "period closed first"),
+    "pool": (Pool, "fits weights reasons problem anomalies newcomers"),
+    "problem": (Problem, "words series"),
+    "newcomer": (Newcomer, "series middle levels"),
+    "anomalies": (Anomalies, "wild breaks closed lulls idleness"),
+    "marks": (Marks, "row series probability value size"),
+    "idleness": (Idleness, "series schedules start stay in_lull shut shut_for reopens"),
+    "schedule": (Schedule, "marker labels chances"),
+    "by_phase": (ByPhase, "season"),
+    "by_date": (ByDate, "way"),
+    "by_holiday": (ByHoliday, "days"),
+    "by_flag": (ByFlag, "column"),
     "fit": (
         Fit,
         "spec encoding values rows draws ends spread gap_cells gap_stride gaps states seed",
@@ -61,21 +82,34 @@ RECORDS: dict[str, tuple[Any, str]] = {
         volatility_scale tail_df own_persistence own_persistence_sd own_variance slope_persistence
         slope_variance cycle_variance""",
     ),
-    "encoding": (Encoding, "scales margins design rhythms echo"),
+    "encoding": (Encoding, "scales margins design rhythms echo group_effect"),
     "scale": (Scale, "support difference offset tamed straight"),
-    "support": (Support, "whole floor ceiling"),
+    "support": (Support, "whole floor ceiling pack"),
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),
-    "power_margin": (PowerMargin, "support power shift unit smallest centre scale largest"),
-    "design": (Design, "length terms"),
+    "power_margin": (
+        PowerMargin,
+        "support power shift unit smallest centre scale largest straight_above straight_below",
+    ),
+    "design": (Design, "length terms unknown"),
     "trend": (Trend, "length"),
-    "waves": (Waves, "season harmonics phases sd group component length drift weekdays days"),
+    "waves": (
+        Waves,
+        "season harmonics phases sd group component length drift weekdays days owners",
+    ),
     "month_mix": (MonthMix, "leap"),
     "easter": (Easter, ""),
     "sharp_dates": (SharpDates, "dates"),
     "date": (Date, "way key"),
     "way": (Way, "rule shift span"),
-    "listed_days": (ListedDays, "days sd group"),
-    "exog": (Exog, "centre inverse_scale limits gapped curved knots mixing"),
+    "listed_days": (ListedDays, "days sd group owners"),
+    "festival": (Festival, "occasions start weights owners"),
+    "profile": (Profile, "season shapes"),
+    "steps": (Steps, "n series row jump"),
+    "signal": (Signal, "column centre inverse_scale limits lag half_life"),
+    "linear": (Linear, "signal sd"),
+    "bends": (Bends, "signal knots mixing"),
+    "gaps": (Gaps, "column"),
+    "product": (Product, "signal by"),
     "echo": (Echo, "seasons level_rate rate limit fixed"),
     "draws": (
         Draws,

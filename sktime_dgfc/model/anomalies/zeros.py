@@ -122,7 +122,8 @@ def _follows_something(idle: np.ndarray, rows: Rows) -> bool:
 
 def _markers(rows: Rows, wishes: Wishes, series: int) -> list[Marker]:
     markers: list[Marker] = [ByPhase(s) for s in wishes.seasons if s.kind is not Clock.YEAR]
-    markers += map(ByFlag, np.flatnonzero((rows.exog == 0).any(axis=(0, 1))).tolist())
+    flags = np.flatnonzero((rows.exog == 0).any(axis=(0, 1))).tolist()
+    markers += [ByFlag(column) for column in flags if column not in wishes.unknown]
     if rows.on_wall_clock() and (days := days_kept(wishes.holidays, series)):
         markers += [ByHoliday((np.concatenate(days),)), ByHoliday(days)]
     if any(season.kind is Clock.YEAR for season in wishes.seasons):

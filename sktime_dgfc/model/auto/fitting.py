@@ -12,7 +12,7 @@ from ..prediction.advance import advance
 from ..prediction.checks import outgrown
 from ..result import Fit
 from ..sampling.chains import Watch
-from ..sampling.convergence import convergence_problem
+from ..sampling.convergence import Problem, convergence_problem
 from ..sampling.runs import OVERFLOW, Run, can_resume, has_failed, lag, prepare_run, refresh, sample
 from ..survey.look import Survey, Wishes, supports_of, survey
 from ..table import Table
@@ -68,7 +68,7 @@ def _sound(runs: dict[str, Run], watch: Watch) -> dict[str, Fit]:
 
 def _go_on(
     runs: dict[str, Run], fits: dict[str, Fit], short: Sampling, most: Sampling, watch: Watch
-) -> str | None:
+) -> Problem | None:
     """Double the draws of those runs whose chains disagree, in fits. Return what is still amiss."""
     n_draws, done = short.n_draws, short.n_warmup + short.n_draws * short.thin
     while True:

@@ -11,6 +11,7 @@ from ..calendar.rows import Rows
 from ..result import Fit
 from ..terms.design import CHANGES, LEVELS, regressors
 from ..terms.term import LEVEL, Component
+from .outlook import Outlook
 from .paths import Piece, to_working
 
 _FACTORS, _ECHOES = "factors", "evolving season"
@@ -19,6 +20,7 @@ _FACTORS, _ECHOES = "factors", "evolving season"
 def component_names(fit: Fit) -> list[Component]:
     """List a model's terms, in the order in which they are added to the level."""
     names = [c.component for c in fit.encoding.design.describe() if c.component != LEVEL]
+    names = [name for name in names if isinstance(name, str)] + list(range(fit.rows.exog.shape[2]))
     seasons = [season.name for season in reversed(fit.spec.seasons) if season.name in names]
     evolving = [_ECHOES] if fit.spec.evolving and fit.spec.seasons else []
     return list(dict.fromkeys([_FACTORS, *seasons, *evolving, *names]))
@@ -28,7 +30,9 @@ def _switched_off(fit: Fit, rows: Rows) -> Rows:
     """Return the rows with every flag of X at zero, and its other columns at their means."""
     exog = fit.rows.exog
     flags = ((exog == 0) | (exog == 1) | np.isnan(exog)).all(axis=(0, 1))
-    centre = fit.encoding.design.exog().centre
+    centre = np.zeros((len(exog), exog.shape[2]))
+    for signal in fit.encoding.design.signals():
+        centre[:, signal.column] = signal.centre[:, 0]
     return rows._replace(
         exog=np.broadcast_to(np.where(flags, 0.0, centre)[:, None], rows.exog.shape)
     )
@@ -44,14 +48,14 @@ def component_effects(
     """
     design, source = fit.encoding.design, piece.source
     components = [column.component for column in design.describe()]
-    rows = rows.take(slice(piece.first + piece.values.shape[1]))
+    rows = Outlook(fit, rows.take(slice(piece.first + piece.values.shape[1]))).rows
     columns = regressors(design, rows, piece.first)
     if rows.exog.shape[2]:
         off = regressors(design, _switched_off(fit, rows), piece.first)
-        common = components[: columns.common.shape[1]]
-        of_x = np.flatnonzero([isinstance(name, int) for name in common])
-        columns.common[:, of_x] -= off.common[:, of_x]
-        columns.private[...] -= off.private
+        of_x, p = np.array([isinstance(name, int) for name in components]), off.common.shape[1]
+        columns.common[:, of_x[:p]] -= off.common[:, of_x[:p]]
+        if off.private.size:
+            columns.private[:, :, of_x[p:]] -= off.private[:, :, of_x[p:]]
     changes = fit.encoding.design_of() == CHANGES
     states = np.array(np.broadcast_arrays(piece.common, piece.echo))
     if piece.first >= len(fit.values):
@@ -64,7 +68,7 @@ def component_effects(
     removed, before, effects = np.zeros(piece.latents.shape), piece.values, {}
     for name in reversed(component_names(fit)):
         if name not in latent:
-            mine = np.array([name == other for other in components])
+            mine = np.array([name == other for other in components], bool)
             coef = fit.draws.coef[:, :, : len(mine)] * mine
             removed += columns.times(coef, np.full(len(changes), LEVELS)).swapaxes(1, 2)[source]
         else:

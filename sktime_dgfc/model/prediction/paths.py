@@ -14,6 +14,7 @@ from ..calendar.rows import Rows
 from ..result import Fit, generator, select
 from ..terms.design import Regressors, regressors
 from .gaps import last_levels
+from .outlook import Outlook
 
 
 class Piece(NamedTuple):
@@ -60,7 +61,8 @@ class Simulation:
     def __init__(
         self, fit: Fit, rows: Rows, source: Ints, ends: Ends, origins: Ints, rng: Rng
     ) -> None:
-        self.fit, self.rows, self.source = fit, rows, source
+        self._outlook = Outlook(fit, rows)
+        self.fit, self.rows, self.source = fit, self._outlook.rows, source
         self._ends, self._next, self._rng = ends, origins, rng
         self._slots = slots_by_row(fit, rows)
         self.levels = {
@@ -99,6 +101,7 @@ class Simulation:
         columns = regressors(fit.encoding.design, rows, first)
         times = (origins - first)[:, None] + np.arange(steps)
         regression = effect(fit, columns, fit.draws.coef)[self.source[:, None], times]
+        regression += self._outlook.uncertainty(self.source, first, steps)
         if echo is None:
             return regression, np.zeros((1, 1, 1))
         before = states + regression - effect(fit, columns, echo.fixed)[times]

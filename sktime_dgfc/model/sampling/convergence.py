@@ -1,9 +1,12 @@
 """The check after each fit."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.tuples import Floats
+from ..prediction.checks import replace_failed
 from ..prediction.identified import by_chain, correlation, margin_cdf, percentile_values
 from ..prediction.paths import from_the_end
 from ..result import Fit, select
@@ -14,7 +17,9 @@ _MOST_DRAWS = 200  # of each chain
 _FEWEST_DRAWS = 20
 _STEPS = 4
 LIMIT = 1.3  # for the worst of hundreds of quantities, each with its own sampling error
-_FORECAST_LIMIT = 1.2
+_FORECAST_LIMIT = 1.2  # for the worst of a few series
+_FEW_SERIES = 8
+_MANY = 0.125  # of the series
 
 
 def worst_r_hat(fit: Fit) -> float:
@@ -34,26 +39,44 @@ def worst_r_hat(fit: Fit) -> float:
     return float(np.nanmax(quick_r_hat(by_chain(fit, np.hstack(quantities))), initial=1.0))
 
 
-def _forecast_r_hat(fit: Fit) -> float:
-    """Return the worst split R-hat of the next few steps' paths, X staying as it last was."""
+class Problem(NamedTuple):
+    """What is wrong with a fit's chains."""
+
+    words: str
+    series: tuple[int, ...] = ()  # that show it, the worst first
+
+
+def _forecast_r_hats(fit: Fit) -> Floats:
+    """Return each series' worst split R-hat of the next few steps, X staying as it last was."""
     length = len(fit.values)
     rows = fit.rows.take(np.minimum(np.arange(length + _STEPS), length - 1))
     n_paths = fit.size() * max(1, _MOST_DRAWS * len(fit.states) // fit.size())
     paths = from_the_end(fit, rows, n_paths).piece(_STEPS).values
+    replace_failed(paths)
     scores = normal_scores(by_chain(fit, paths[:, [0, -1]].reshape(len(paths), -1)))
-    return float(np.nanmax(quick_r_hat(scores), initial=1.0))
+    return np.nan_to_num(quick_r_hat(scores), nan=1.0).reshape(2, -1).max(axis=0)
 
 
-def convergence_problem(fit: Fit, by_forecasts: bool) -> str | None:
+def _forecast_problem(fit: Fit) -> Problem | None:
+    """Find fault if many series' chains differ, or one's by more than the worst of so many would."""
+    r_hats = _forecast_r_hats(fit)
+    allowance = max(np.log(len(r_hats)) / np.log(_FEW_SERIES), 1.0) ** 2
+    over = np.argsort(-r_hats)[: np.count_nonzero(r_hats > _FORECAST_LIMIT)]
+    if r_hats.max() <= 1 + (_FORECAST_LIMIT - 1) * allowance and len(over) <= _MANY * len(r_hats):
+        return None
+    words = f"their forecasts differ, with an R-hat of up to {r_hats.max():.2f}"
+    return Problem(words, tuple(over.tolist()))
+
+
+def convergence_problem(fit: Fit, by_forecasts: bool) -> Problem | None:
     """Say what is wrong with a fit's chains, if anything.
 
     With own states, slow swings can be credited to factors or to own levels. That moves the
     stationary margins and correlations a lot and the forecasts little, so the forecasts are judged.
     """
     if fit.size() < _FEWEST_DRAWS * len(fit.states):
-        return "too few draws to tell"
-    if by_forecasts and (worst := _forecast_r_hat(fit)) > _FORECAST_LIMIT:
-        return f"their forecasts differ, with an R-hat of {worst:.2f}"
-    if not by_forecasts and (worst := worst_r_hat(fit)) > LIMIT:
-        return f"the worst R-hat is {worst:.2f}"
-    return None
+        return Problem("too few draws to tell")
+    if by_forecasts:
+        return _forecast_problem(fit)
+    worst = worst_r_hat(fit)
+    return Problem(f"the worst R-hat is {worst:.2f}") if worst > LIMIT else None

@@ -1,7 +1,6 @@
 """From an encoded table to what the sampler reads, and a first estimate to start it from."""
 
-from collections.abc import Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,11 +11,12 @@ from ..encoding import Encoding
 from ..margins.power import FEW, PowerMargin
 from ..margins.ranks import RankMargin, tie_edges
 from ..options import Difference, Spec, TrendPrior
-from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
+from ..pilot import mean, one_step_errors, typical_size
 from ..table import Table
 from ..terms.design import Design, Regressors, regressors
 from ..terms.echo import learn_echo
 from ..terms.trend import DRIFT, INTERCEPT, TREND_ROWS
+from .guess import Guess, first_estimate
 
 _ALL_GAP_DRAWS = 10_000_000
 _TREND_SD = {
@@ -32,18 +32,7 @@ _REACH_RANGE = (0.02, 50.0)
 _SMALL_CHANGE = 0.01
 _MOST_TURNS = 8
 _UNSHRUNK = -1  # see ``Data.coef_group``
-_DEPARTURE_SHARE = 0.05  # of a coefficient's prior variance, taken to be the series' own
-_SHARED_PRECISION = 0.1  # of the first estimate's prior on a shared effect
 _COEF_BUDGET = 40.0  # rough nanoseconds a cell, for each sweep
-
-
-class Guess(NamedTuple):
-    """A first estimate, which the chains start around."""
-
-    latents: Floats  # (n, T) NaN where missing
-    coef: Floats  # (n, p)
-    variances: Floats  # (n, p) of the coefficients, over that of a one-step error
-    shared: Floats  # (p,)
 
 
 def _rough_latents(encoding: Encoding, working: Floats) -> Floats:
@@ -82,41 +71,6 @@ def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
             if spec.trend is TrendPrior.FREE and np.isfinite(latents[i]).sum() < TREND_ROWS:
                 sd[i, DRIFT] = _TREND_SD[TrendPrior.SHRUNK]
     return sd
-
-
-def _pilots(
-    encoding: Encoding, columns: Regressors, seen: np.ndarray, sd: Floats
-) -> Iterator[tuple[list[int], Ridge]]:
-    """Yield series that have the same columns, and their regression."""
-    alike: dict[Hashable, list[int]] = {}
-    forms = encoding.design_of().tolist()
-    for i, form in enumerate(forms):
-        alike.setdefault(i if columns.private.size else (form, sd[i, 0] > 0), []).append(i)
-    for which in alike.values():
-        own = columns.of(which[0], forms[which[0]])
-        yield which, Ridge(own, sd[which].max(axis=0), seen[which])
-
-
-def _first_estimate(
-    encoding: Encoding, columns: Regressors, latents: Floats, sd: Floats, reach: Floats
-) -> Guess:
-    """Return pilot coefficients; with reach (n, p), as departures from what the series share.
-
-    Started at zero, coefficients would lose a season to the factors, which keep it long.
-    """
-    coef, variances, shared = np.zeros(sd.shape), np.zeros(sd.shape), np.zeros(sd.shape[1])
-    pilots = list(_pilots(encoding, columns, ~np.isnan(latents), sd)) if sd.size else []
-    for which, pilot in pilots:
-        coef[which], variances[which] = pilot(latents[which]), pilot.variances(latents[which])
-    if reach.any():
-        spread = variances + _DEPARTURE_SHARE * (reach * sd) ** 2 + TINY
-        weights = np.where(sd > 0, reach / spread, 0.0)
-        shared = (weights * coef).sum(axis=0) / ((weights * reach).sum(axis=0) + _SHARED_PRECISION)
-        coef = reach * shared
-        rest = latents - columns.times(coef, encoding.design_of())
-        for which, pilot in pilots:
-            coef[which] += pilot(rest[which])
-    return Guess(latents, coef, variances, shared)
 
 
 def _reach(encoding: Encoding, values: Floats, working: Floats) -> Floats:
@@ -209,11 +163,12 @@ def _shared_scales(spec: Spec, design: Design) -> Floats:
 
 
 def sampler_data(
-    spec: Spec, encoding: Encoding, table: Table, moves: bool, fresh: bool = True
+    spec: Spec, encoding: Encoding, table: Table, moves: bool, groupings: Ints | None = None
 ) -> tuple[Encoding, Data, Guess]:
     """Return all that the sampler reads.
 
-    A fresh encoding gets its echoes here, from the first estimate; otherwise none is made.
+    A fresh encoding comes with groupings. It gets its echoes and its groups' effects here, from the
+    first estimate; otherwise none is made.
     """
     working, design = encoding.working(table.values), encoding.design
     n, length = working.shape
@@ -221,9 +176,11 @@ def sampler_data(
     sd, shared_sd = _coef_scales(spec, encoding, latents), _shared_scales(spec, design)
     sharing = bool(shared_sd.any())
     reach = _reach(encoding, table.values, working) if sharing else np.ones(n)
-    guess = Guess(latents, sd, sd, shared_sd)
-    if fresh:
-        guess = _first_estimate(encoding, columns, latents, sd, np.outer(reach, shared_sd > 0))
+    guess = Guess(latents, sd, sd, shared_sd, encoding.group_effect)
+    if groupings is not None:
+        shares = np.outer(reach, shared_sd > 0)
+        guess = first_estimate(encoding, columns, latents, sd, shares, groupings)
+        encoding = encoding._replace(group_effect=guess.group_effect)
         if spec.evolving:
             encoding = _with_echo(spec, encoding, columns, guess, length)
     echoes, _ = encoding.echoes(working, table.rows, columns)
@@ -231,6 +188,9 @@ def sampler_data(
     if encoding.echo:  # each echo is a group of its own
         groups = np.append(groups, groups.max(initial=-1) + 1 + np.arange(echoes.shape[1]))
         sd = np.hstack([sd, np.outer(encoding.echo.limit > 0, np.ones(echoes.shape[1]))])
+    group_effect = np.zeros(sd.shape)
+    if encoding.group_effect is not None:
+        group_effect[:, : len(shared_sd)] = encoding.group_effect
     data = Data(
         **_cells(encoding, working),
         design=np.ascontiguousarray(columns.common),
@@ -241,7 +201,7 @@ def sampler_data(
         shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
         shared_group=groups,
         reach=reach,
-        group_effect=np.zeros(sd.shape),
+        group_effect=group_effect,
         borrowed=_borrowed(encoding, working),
         slots=rhythm_slots(encoding.rhythms, table.rows),
         own=spec.own,

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...kernels.tuples import Data, Floats, Ints
 from ..pilot import TINY
-from .prepare import Guess
+from .guess import Guess
 
 _ECHO_VARIANCE = 0.01  # of a coefficient that the pilot has not estimated
 _LEAST_FREEDOM = 0.3  # the errors' share of a series' degrees of freedom
@@ -56,7 +56,7 @@ def rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> d
 
     shrunk = (data.coef_sd > 0) & (data.coef_group >= 0)
     unit, counts = np.where(shrunk, data.coef_sd, 1.0) ** 2, np.maximum(shrunk @ member, 1)
-    away = np.where(shrunk, estimate - reach * shared, 0.0)
+    away = np.where(shrunk, estimate - reach * (shared + data.group_effect), 0.0)
     squares, floor = (np.where(shrunk, a / unit, 0.0) @ member / counts for a in (away**2, noise))
     variance, typical = _group_variances(squares, floor, counts)
     coef = estimate - away * noise / (noise + unit * (variance @ member.T))

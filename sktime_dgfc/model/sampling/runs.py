@@ -83,7 +83,7 @@ def prepare_run(
     values, hyper = table.values, resolve(spec.prior, spec.n_factors, spec.own)
     encoding = encode(spec, table, survey)
     check_fit_size(spec, sampling, encoding, len(values))
-    encoding, data, guess = sampler_data(spec, encoding, table, sampling.moves)
+    encoding, data, guess = sampler_data(spec, encoding, table, sampling.moves, survey.groupings)
     rngs = generator(seed, "chain", len(values)).spawn(sampling.n_chains)
     keep = plan_keep(encoding, values, sampling.n_chains * sampling.n_draws)
     lengths = sampling.n_warmup, sampling.n_draws, sampling.thin
@@ -153,7 +153,7 @@ def refresh(pairs: list[tuple[Fit, Fit]], thin: int, watch: Watch) -> list[Fit]:
         per_chain = fit.size() // len(fit.states)
         share = max(_RENEWED, _RENEWED_BY_LAG * lag(fit))
         count = min(stride * int(np.ceil(share * per_chain / stride)), per_chain)
-        data = sampler_data(spec, encoding, table, moves=True, fresh=False)[1]
+        data = sampler_data(spec, encoding, table, moves=True)[1]
         keep = plan_keep(encoding, values, 0)._replace(gap_stride=stride)
         rngs = generator(fit.seed, "chain", len(values)).spawn(len(fit.states))
         job = Job(data, fit.hyper(), keep, [], rngs, _REFRESH_WARMUP, count, thin)

@@ -10,7 +10,7 @@ from ...kernels.tuples import FAST, LEVEL, Data, Floats, Hyper, Rng, State
 from ..options import Spec
 from ..pilot import TINY, carried, mean, one_step_errors, typical_size
 from ..survey.screen import CLIP
-from .prepare import Guess
+from .guess import Guess
 from .rough import rough_shrinkage, rough_volatility
 
 # These numbers only set where chains begin, and so how soon they settle; not what they settle to.

@@ -19,9 +19,11 @@ from .sharp_dates import sharp_dates
 class Candidates:
     """The terms let in so far, with their columns, and the offers that are still open."""
 
-    def __init__(self, rows: Rows, seen: np.ndarray, offers: list[Offer]) -> None:
+    def __init__(
+        self, rows: Rows, seen: np.ndarray, offers: list[Offer], unknown: tuple[int, ...]
+    ) -> None:
         self.rows, self.seen, self.length = rows, seen, len(rows.number)
-        self._offers = offers
+        self._offers, self._unknown = offers, unknown
         self._terms: list[tuple[Term, Floats]] = []
         self._pilot: Ridge | None = None
         self.add([Trend(self.length), *self._turn(Turn.ALWAYS)])
@@ -59,4 +61,4 @@ class Candidates:
     def design(self, trend: bool) -> Design:
         """Return the design so far."""
         terms = [term for term, _ in self._terms]
-        return Design(self.length, tuple(terms if trend else terms[1:]))
+        return Design(self.length, tuple(terms if trend else terms[1:]), self._unknown)

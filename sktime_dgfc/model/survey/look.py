@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.tuples import Floats
+from ...kernels.tuples import Floats, Ints
 from ..calendar.holidays import Holidays
 from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
@@ -14,11 +14,13 @@ from ..options import Bounds
 from ..table import Table
 from ..terms.design import Design
 from ..terms.easter import Easter
-from ..terms.exog import learn_exog
 from ..terms.months import MonthMix
 from ..terms.profile import learn_profile
 from ..terms.steps import Steps
 from .candidates import Candidates
+from .contest import winners
+from .effects import earned_leads, earned_shapes, given_terms, signals_of, straight_terms
+from .festivals import festival_entrants
 from .offers import NARROW, Offer, Turn, holiday_offers, season_offers
 from .periods import find_periods
 
@@ -34,6 +36,8 @@ class Wishes(NamedTuple):
     nonnegative: tuple[bool, ...]
     bounds: tuple[Bounds, ...]
     search: bool = False  # for more seasons
+    unknown: tuple[int, ...] = ()  # the columns of X whose future is
+    groupings: Ints = np.zeros((0, 0), np.int64)  # (., n) labels of the series
 
 
 class Survey(NamedTuple):
@@ -43,39 +47,38 @@ class Survey(NamedTuple):
     seasons: Seasons
     supports: list[Support]
     curves: list[PowerMargin]
+    groupings: Ints
     residuals: Callable[[], Floats]  # (n, T) what a pilot without a trend leaves of their latents
 
 
-def _candidates(table: Table, offers: list[Offer]) -> Candidates:
-    seen, rows = ~np.isnan(table.values.T), table.rows
-    candidates = Candidates(rows, seen, offers)
-    if rows.exog.shape[2]:
-        used = seen if len(rows.exog) > 1 else seen.sum(axis=0, keepdims=True) > 0
-        candidates.add([learn_exog(rows.exog, used)])
-    return candidates
+def _candidates(table: Table, wishes: Wishes, offers: list[Offer]) -> Candidates:
+    return Candidates(table.rows, ~np.isnan(table.values.T), offers, wishes.unknown)
 
 
 def _finished(
-    candidates: Candidates, seasons: Seasons, curves: list[PowerMargin], z: Floats, trend: bool
+    candidates: Candidates, wishes: Wishes, curves: list[PowerMargin], z: Floats, trend: bool
 ) -> Survey:
     def residuals() -> Floats:
         return candidates.regression(trend=False).residuals(z)
 
     supports = [curve.support for curve in curves]
-    return Survey(candidates.design(trend), seasons, supports, curves, residuals)
+    return Survey(
+        candidates.design(trend), wishes.seasons, supports, curves, wishes.groupings, residuals
+    )
 
 
-def plain_survey(table: Table, wishes: Wishes, trend: bool) -> Survey:
+def plain_survey(table: Table, wishes: Wishes, trend: bool, lags: int = 0) -> Survey:
     """Look at a table whose model the user has set. Only the days near holidays are screened."""
-    values, rows = table
-    candidates = _candidates(table, holiday_offers(wishes.holidays, wishes.seasons, rows))
-    candidates.add(term for _, term in season_offers(wishes.seasons, len(values)))
+    values, offers = table.values, holiday_offers(wishes.holidays, wishes.seasons, table)
+    candidates = _candidates(table, wishes, offers)
+    candidates.add(term for _, term in season_offers(wishes.seasons, table))
+    candidates.add(given_terms(candidates, lags, wishes.unknown))
     series = np.array([tame(y) for y in values.T])
     supports = list(map(find_support, values.T, wishes.nonnegative, wishes.bounds))
     curves, z = power_margins(series, supports, False, candidates.pilot())
     for turn in (Turn.BROAD, Turn.FINE):
         candidates.add_what_helps(z, turn)
-    return _finished(candidates, wishes.seasons, curves, z, trend)
+    return _finished(candidates, wishes, curves, z, trend)
 
 
 def supports_of(values: Floats, wishes: Wishes) -> list[Support]:
@@ -112,24 +115,31 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seas
     values, rows = table
     seasons = tuple(sorted(wishes.seasons + found, key=lambda season: season.period))
     supports = supports_of(values, wishes)
-    offers = [*season_offers(seasons, len(values)), *holiday_offers(wishes.holidays, seasons, rows)]
-    candidates = _candidates(table, offers)
-    candidates.add([steps])
+    offers = [*season_offers(seasons, table), *holiday_offers(wishes.holidays, seasons, table)]
+    candidates = _candidates(table, wishes, offers)
+    signals = signals_of(candidates)
+    known = [signal for signal in signals if signal.column not in wishes.unknown]
+    candidates.add([*straight_terms(candidates, known), steps])
     months = rows.monthly() and any(season.period == 12 for season in wishes.seasons)
     if months and not all(map(is_small_count, values.T, supports)):  # whose noise drowns a day
         candidates.add([MonthMix(), Easter()])
     curves, z = power_margins(values.T, supports, False, candidates.pilot())
-    curves = [curve._replace(straight_above=_STRAIGHT_BEYOND) for curve in curves]
+    candidates.add(festivals := winners(festival_entrants(wishes.holidays, rows), candidates, z))
     if wishes.search and not found and (found := _new_seasons(candidates, z, seasons)):
         return survey(table, wishes, steps, found)
     for season in found:
         if season.width() > NARROW:
             candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
     candidates.add_what_helps(z, Turn.BROAD)
+    candidates.add(shapes := earned_shapes(candidates, known, z, seasons, wishes.holidays))
+    if shapes or festivals:
+        curves, z = power_margins(values.T, supports, False, candidates.pilot())
     if wishes.seasons:
         candidates.add_sharp_dates(z)
     candidates.add_what_helps(z, Turn.FINE)
     for season in wishes.seasons:
         if season.width() > NARROW and season.kind is not Clock.YEAR:
             candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
-    return _finished(candidates, seasons, curves, z, trend=True)
+    candidates.add(earned_leads(candidates, [signals[j] for j in wishes.unknown], z, seasons))
+    curves = [curve._replace(straight_above=_STRAIGHT_BEYOND) for curve in curves]
+    return _finished(candidates, wishes._replace(seasons=seasons), curves, z, trend=True)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Ints
-from ..calendar.holidays import Calendar, Holidays
-from ..calendar.rows import DAY, SHORTEST_MONTH, WEEKEND, YEAR, Rows, weekday_of
+from ..calendar.holidays import Calendar, Holidays, weekend_of
+from ..calendar.rows import DAY, SHORTEST_MONTH, YEAR, Rows, weekday_of
 from ..calendar.seasons import Clock, Season, Seasons
+from ..table import Table
 from ..terms.dates import SHARP_SD
 from ..terms.holidays import ListedDays
 from ..terms.term import HOLIDAYS, Term
@@ -54,7 +55,7 @@ _AROUND = 7  # days either side of a holiday
 _NEAR_SD = 0.5  # of a whole week beside a holiday
 
 
-def _waves(season: Season, band: Band, length: int, *variant: object) -> Iterator[Waves]:
+def waves_of(season: Season, band: Band, length: int, *variant: object) -> Iterator[Waves]:
     """Yield the band's harmonics, if the season has any and the rows can afford them."""
     affordable = max(_MAIN_HARMONICS, length // _ROWS_A_HARMONIC)
     waves = []
@@ -73,35 +74,40 @@ def _fixed_shape(season: Season, length: int) -> Iterator[Offer]:
         main = band.high <= _MAIN_HARMONICS or season.width() <= NARROW
         if season.kind is Clock.WEEK:  # a week is not smooth
             band = band._replace(sd=1.0)
-        for waves in _waves(season, band, length):
+        for waves in waves_of(season, band, length):
             yield Offer(Turn.ALWAYS if main else Turn.FINE, waves)
 
 
 def _slow_change(season: Season, length: int) -> Iterator[Offer]:
     count = min(int(length / season.width() / _CYCLES_A_DRIFT), _MOST_DRIFTS)
     for drift in range(1, count + 1):
-        for waves in _waves(season, Band(1, _MAIN_HARMONICS, _DRIFT_SD / drift), length, "drift"):
+        for waves in waves_of(season, Band(1, _MAIN_HARMONICS, _DRIFT_SD / drift), length, "drift"):
             sd = waves.sd / np.sqrt(waves.harmonics)
             yield Offer(Turn.FINE, replace(waves, sd=sd, drift=drift))
 
 
-def _shape_by_weekday(day: Season, week: Season, length: int) -> Iterator[Offer]:
+def _shape_by_weekday(
+    day: Season, week: Season, length: int, weekend: tuple[int, ...]
+) -> Iterator[Offer]:
     """Let the day's shape differ at weekends, and on any one day."""
     singles = [(Turn.FINE, (weekday,)) for weekday in week.open_days]
-    for turn, weekdays in [(Turn.BROAD, WEEKEND), *singles]:
+    for turn, weekdays in [(Turn.BROAD, weekend), *singles]:
         for band in _WEEKDAY_BANDS:
-            for waves in _waves(day, band, length, weekdays):
+            for waves in waves_of(day, band, length, weekdays):
                 yield Offer(turn, replace(waves, weekdays=weekdays, component=week.name))
 
 
-def season_offers(seasons: Seasons, length: int) -> Iterator[Offer]:
+def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
     """Yield the seasons' terms."""
+    length = len(table.values)
     for season in seasons:
         yield from _fixed_shape(season, length)
         yield from _slow_change(season, length)
     by_kind = {season.kind: season for season in seasons}
     if Clock.DAY in by_kind and Clock.WEEK in by_kind:
-        yield from _shape_by_weekday(by_kind[Clock.DAY], by_kind[Clock.WEEK], length)
+        yield from _shape_by_weekday(
+            by_kind[Clock.DAY], by_kind[Clock.WEEK], length, weekend_of(*table)
+        )
 
 
 def _in_long_rows(holidays: Mapping[str, Ints]) -> Iterator[Offer]:
@@ -135,7 +141,7 @@ def _in_days(calendar: Calendar, seasons: Seasons, length: int) -> Iterator[Offe
             yield Offer(Turn.BROAD if abs(offset) == 1 else Turn.FINE, near)
     for season in seasons:
         if season.kind is Clock.DAY:
-            for waves in _waves(season, _HOLIDAY_BAND, length, HOLIDAYS):
+            for waves in waves_of(season, _HOLIDAY_BAND, length, HOLIDAYS):
                 working = split(every)[0]
                 yield Offer(Turn.ALWAYS, replace(waves, days=working, component=HOLIDAYS))
 
@@ -151,14 +157,15 @@ def _is_informative(term: Term, rows: Rows) -> bool:
     return columns.shape[1] <= year or bool((columns[:, year:] != columns[:, :-year]).any())
 
 
-def holiday_offers(holidays: Holidays, seasons: Seasons, rows: Rows) -> list[Offer]:
+def holiday_offers(holidays: Holidays, seasons: Seasons, table: Table) -> list[Offer]:
     """Return the terms for holidays and the days around them, for the series that keep them."""
-    offers = []
-    for calendar in holidays:
+    offers, rows = [], table.rows
+    for calendar in filter(lambda calendar: calendar.days, holidays):
         if rows.step > DAY:
             own = _in_long_rows(calendar.days)
         else:
-            own = _in_days(calendar, seasons, len(rows.number))
+            weekend = calendar.weekend or weekend_of(*table)
+            own = _in_days(calendar._replace(weekend=weekend), seasons, len(rows.number))
         for turn, term in own:
             if _is_informative(term, rows):
                 offers.append(Offer(turn, replace(term, owners=calendar.series)))

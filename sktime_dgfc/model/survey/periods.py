@@ -100,7 +100,7 @@ def _cycle(z: Floats, frequency: float, harmonics: int) -> Floats:
 
 
 def _refined(z: Floats, peak: _Peak, known: Floats) -> float:
-    """Return the period near a peak that fits z (1, T) best; a known or whole one if that will do."""
+    """Return the period near a peak that fits z (1, T) best, or a known or whole one as good."""
     length, count = z.shape[1], min(peak.harmonics, _FITTED_HARMONICS)
 
     def deviance(frequency: float) -> float:
@@ -118,7 +118,7 @@ def _refined(z: Floats, peak: _Peak, known: Floats) -> float:
 
 
 def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[float, ...]:
-    """Return the periods of residuals (n, T) that are not known. fitted is what the seasons took."""
+    """Return the periods of residuals (n, T) that are not known; fitted is the seasons' part."""
     if np.isfinite(residuals).sum(axis=1).max() < _FEWEST_ROWS:
         return ()
     size = np.maximum(np.sqrt(mean(residuals**2)), TINY)

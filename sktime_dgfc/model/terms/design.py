@@ -7,7 +7,8 @@ import numpy as np
 from ...kernels.tuples import Floats, Ints
 from ..calendar.rows import Rows
 from ..pilot import Ridge, affordable
-from .exog import Exog
+from .linear import Linear
+from .signal import Signal
 from .term import Column, Term
 from .trend import DRIFT, INTERCEPT, Trend
 
@@ -19,14 +20,15 @@ class Design(NamedTuple):
 
     length: int  # training rows
     terms: tuple[Term, ...]
+    unknown: tuple[int, ...] = ()  # the columns of X whose future is
 
     def has_trend(self) -> bool:
         """Say whether the first two columns are the intercept and the trend."""
         return bool(self.terms) and isinstance(self.terms[0], Trend)
 
-    def exog(self) -> Exog:
-        """Return the term that standardises X; there must be one."""
-        return next(term for term in self.terms if isinstance(term, Exog))
+    def signals(self) -> list[Signal]:
+        """Return the signals of X that have a linear term."""
+        return [term.signal for term in self.terms if isinstance(term, Linear)]
 
     def describe(self) -> list[Column]:
         """Return a description of every column."""
