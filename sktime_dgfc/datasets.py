@@ -115,15 +115,16 @@ def _locate(name: str, folder: Folder) -> Path:
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
     try:
         return Path(pooch.retrieve(url, _CHECKSUMS[name], name, cache, downloader=downloader))
-    except ValueError as error:
-        raise ValueError(
-            f"The download of {url} does not match its SHA256 checksum, and was discarded. "
-            "Something on the way may have altered it: try again, or get it by other means."
-        ) from error
-    except OSError as error:
-        stalled = f": it timed out after {_TIMEOUT} s" * ("timed out" in str(error))
+    except (OSError, ValueError) as error:  # a bad proxy setting can be either
+        if "SHA256" in str(error):
+            raise ValueError(
+                f"The download of {url} does not match its SHA256 checksum, and was discarded. "
+                "Something on the way may have altered it: try again, or get it by other means."
+            ) from error
+        cause = f"it timed out after {_TIMEOUT} s" if "timed out" in str(error) else error
         raise OSError(
-            f"Could not download {url}{stalled}. Get it by other means, and pass its folder."
+            f"Could not download {url}: {cause}. Check the connection and any proxy settings, "
+            "such as HTTPS_PROXY; or get it by other means, and pass its folder."
         ) from error
 
 

@@ -1,6 +1,7 @@
 """What both forecasters share: sktime's hooks and our own methods, over a ``Fitted`` state."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from sktime.utils.validation.forecasting import check_alpha
 from sktime.utils.warnings import warn
 
 from ..kernels.tuples import Floats
+from ..model.limits import check_covariance_size
 from ..model.prediction.checks import wild_series
 from . import fitted as learning
 from . import reports, saving
@@ -27,6 +29,15 @@ from .inputs.holidays import Sealed, is_calendar
 from .instance import Recipe
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_LIBRARIES = ("sktime_dgfc", "sktime", "skbase")
+
+
+def _users_level() -> int:
+    """Return the stack level, as sktime's warn counts it, of the first line outside libraries."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 class BaseDGFCForecaster(Boundary):
@@ -77,7 +88,7 @@ class BaseDGFCForecaster(Boundary):
 
     def _warn(self, cautions: list[str], category: type[Warning] = UserWarning) -> None:
         for caution in dict.fromkeys(cautions):
-            warn(caution, category, self, 7)
+            warn(caution, category, self, _users_level())
 
     def _learned(self, fitted: learning.Fitted, cautions: list[str], sampled: bool) -> Self:
         self._warn(cautions)
@@ -161,7 +172,9 @@ class BaseDGFCForecaster(Boundary):
     ) -> pd.DataFrame:
         if not cov:
             return self._table(fh, X, lambda paths: (paths - paths[0]).var(axis=0)[None])
-        paths, index = self._answer(ask(self._fitted, fh), X, lambda q: q.paths(self._n_paths()))
+        asked = ask(self._fitted, fh)
+        check_covariance_size(len(asked) * len(self._fitted.columns), len(fh))
+        paths, index = self._answer(asked, X, lambda q: q.paths(self._n_paths()))
         blocks = (paths - path_mean(paths)).reshape(len(paths), -1, len(fh), paths.shape[2])
         cells = np.einsum("pasi,pati->tasi", blocks, blocks / len(paths))
         times = list(index.get_level_values(-1)[: len(fh)])

@@ -10,11 +10,13 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.validation.forecasting import check_cv
 
 from ..kernels.compiler.jit import F
 from .fitted import Fitted
 from .inputs.frames import as_numbers, rows_by_instance, with_times
-from .inputs.timeline import following
+from .inputs.grid import extended, following
 
 
 def all_or_nothing(method: F) -> F:
@@ -41,6 +43,28 @@ def _cleaned(data: Any, what: str) -> Any:
     return as_numbers(frame, what) if what == "y" else frame
 
 
+def _has_no_times(data: Any) -> bool:
+    """Say whether data are an array, or a polars table without sktime's index columns."""
+    if type(data).__module__.startswith("polars"):
+        names = data.collect_schema().names() if hasattr(data, "collect_schema") else ()
+        return not any(name.startswith("__index__") for name in names)
+    return isinstance(data, np.ndarray)
+
+
+def _on_every_row(fitted: Fitted, y: pd.DataFrame) -> pd.DataFrame:
+    """Add the rows that a table skips, since a splitter counts rows."""
+    if y.index.nlevels > 1:
+        return y
+    history = fitted.instance(()).history
+    rows = history.rows_of(y.index, "y")
+    if rows.min() < 0 or rows[-1] - rows[0] < len(rows):
+        return y
+    timeline = extended(
+        history.timeline, history.grid, max(rows[-1] + 1 - len(history.timeline), 0)
+    )
+    return y.set_axis(timeline[rows]).reindex(timeline[rows[0] : rows[-1] + 1])
+
+
 def _continuing(fitted: Fitted, frame: pd.DataFrame, y: pd.DataFrame | None) -> pd.Index:
     """Label an array's rows as the next ones; or as the history's, if y starts with all of that."""
     places, labels = rows_by_instance(frame.index), []
@@ -57,7 +81,7 @@ def _continuing(fitted: Fitted, frame: pd.DataFrame, y: pd.DataFrame | None) -> 
                 :, min(j, len(history.spans) - 1)
             ]
         start = None if y is None else y.to_numpy()[list(rows_by_instance(y.index).values())[j]]
-        later = following(history.timeline, len(rows))
+        later = following(history.timeline, history.grid, len(rows))
         if start is not None and np.array_equal(start[: len(seen)], seen, equal_nan=True):
             later = history.timeline.append(later)[: len(rows)]
         labels.append(later)
@@ -66,6 +90,17 @@ def _continuing(fitted: Fitted, frame: pd.DataFrame, y: pd.DataFrame | None) -> 
     return pd.concat(
         {key: pd.Series(0, index) for key, index in zip(keys, labels, strict=True)}
     ).index
+
+
+def _side_by_side(forecasts: dict[Any, Any]) -> Any:
+    """Join forecasts as sktime does: in one column, or if they overlap in one for each cutoff."""
+    parts = list(forecasts.values())
+    if not isinstance(parts[0], pd.Series | pd.DataFrame):
+        return np.concatenate(parts)
+    joined = pd.concat(parts)
+    if not joined.index.is_unique:
+        joined = pd.concat(parts, axis=1, keys=list(forecasts), sort=False)
+    return joined if joined.index.is_monotonic_increasing else joined.sort_index()
 
 
 class Boundary(BaseForecaster):
@@ -97,13 +132,15 @@ class Boundary(BaseForecaster):
     ) -> Any:
         """Update and predict at each of cv's splits of y, which must follow the history."""
         self.check_is_fitted()
-        frame = self._check_X_y(y=y)[1]
+        X, frame = self._check_X_y(X=X, y=y)[:2]
+        frame = _on_every_row(self._fitted, frame)
+        cv = check_cv(ExpandingWindowSplitter(initial_window=1) if cv is None else cv)
         for key, rows in rows_by_instance(frame.index).items():
             times, history = (
                 frame.index.get_level_values(-1)[rows],
                 self._fitted.instance(key).history,
             )
-            windows = [[0]] if cv is None else (window for window, _ in cv.split(times))
+            windows = (window for window, _ in cv.split(times))
             first = next((window for window in windows if len(window)), [len(rows) - 1])
             if history.rows_of(times, "y")[first[-1]] < history.spans[:, 1].min():
                 raise ValueError(
@@ -111,14 +148,20 @@ class Boundary(BaseForecaster):
                     "the last row already seen. "
                     "Pass only later rows as y, or use sktime's evaluate for a backtest."
                 )
-        return super().update_predict(y, cv, X, update_params, reset_forecaster)
+        twin, forecasts = copy.deepcopy(self) if reset_forecaster else self, {}
+        steps = cv.get_fh()  # less the frequency that the splitter has guessed
+        fh = ForecastingHorizon(steps.to_pandas(), is_relative=steps.is_relative)
+        for window, _ in cv.split(frame):
+            forecast = twin.update_predict_single(frame.iloc[window], fh, X, update_params)
+            forecasts[twin.cutoff[0]] = forecast
+        return _side_by_side(forecasts)
 
     def _check_X_y(
         self, X: Any = None, y: Any = None, **kwargs: Any
     ) -> tuple[Any, Any, None, None]:
         """Check frames before sktime does, label arrays, and keep answering in the type of fit."""
-        x_is_array, y_is_array = isinstance(X, np.ndarray), isinstance(y, np.ndarray)
-        if self.is_fitted and y is None and not len(self._fitted.coding.columns):
+        x_is_array, y_is_array = _has_no_times(X), _has_no_times(y)
+        if self.is_fitted and y is None and not len(self._fitted.coding.known()):
             X = None
         output = getattr(self, "_y_metadata", None), copy.copy(self._converter_store_y)
         X, y, _, _ = super()._check_X_y(_cleaned(X, "X"), _cleaned(y, "y"), **kwargs)
@@ -130,10 +173,12 @@ class Boundary(BaseForecaster):
         def labelled(frame: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
             dated = y is not None and not y_is_array
             frame = frame.set_axis(y.index if dated else _continuing(self._fitted, frame, y))
-            return frame.set_axis(columns, axis=1) if frame.shape[1] == len(columns) else frame
+            unnamed = frame.shape[1] == len(columns) and set(frame.columns) != set(columns)
+            return frame.set_axis(columns, axis=1) if unnamed else frame
 
         if x_is_array and X is not None:
-            X = labelled(X, self._fitted.coding.columns)
+            coding = self._fitted.coding
+            X = labelled(X, coding.columns if X.shape[1] == len(coding.columns) else coding.known())
         return X, labelled(y, self._fitted.columns) if y_is_array else y, None, None
 
     def _settle(self, fitted: Fitted) -> Self:

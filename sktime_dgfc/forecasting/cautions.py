@@ -15,8 +15,9 @@ from ..model.table import FEWEST_ROWS
 from .fitted import Fitted
 from .horizon import Reach
 from .inputs.frames import Key, listed
+from .inputs.grid import extended
 from .inputs.holidays import years_of
-from .inputs.timeline import ZEROS_REMEDY, extended
+from .inputs.timeline import ZEROS_REMEDY
 from .instance import Instance, timeline_rows
 
 Found = dict[str, list[Any]]  # by kind of message: the series, or the details, that it is about
@@ -144,7 +145,7 @@ def horizon_findings(
     history, period, rows = instance.history, instance.activity.period, reach.rows
     future = reach.wanted[reach.wanted >= len(history.timeline)]
     if len(closed := future[~reach.is_open[future]]):
-        time = extended(history.timeline, closed[0] + 1 - len(history.timeline))[-1]
+        time = extended(history.timeline, history.grid, closed[0] + 1 - len(history.timeline))[-1]
         yield "closed", f"{time.strftime('%A ') if rows.step else ''}{time}"
     if not len(future := future[reach.is_open[future]]):
         return

@@ -19,10 +19,11 @@ from .grouping import groupings
 from .hierarchy import Nodes, check_nodes, with_retired
 from .inputs.arguments import check_sampling, draw_seed
 from .inputs.frames import Key, rows_by_instance, with_columns
+from .inputs.grid import Grid, extended, with_frequency
 from .inputs.history import History, Part, empty_history, merged, part_of, split, together
 from .inputs.holidays import by_series
 from .inputs.labels import Coding, learn_coding
-from .inputs.timeline import extended, regular_index
+from .inputs.timeline import regular_index
 from .instance import Instance, Recipe, can_filter, filter_instance, fit_instance
 
 
@@ -56,8 +57,9 @@ class Fitted(NamedTuple):
 
     def cutoff(self) -> pd.Index:
         """Return the latest time seen."""
-        timelines = (instance.history.timeline for instance in self.instances.values())
-        return max(timelines, key=lambda timeline: timeline[-1])[-1:]
+        histories = (instance.history for instance in self.instances.values())
+        latest = max(histories, key=lambda history: history.timeline[-1])
+        return with_frequency(latest.timeline[-1:], latest.grid)
 
     def parts(self, frame: pd.DataFrame | None) -> dict[Key, Part]:
         """Return a frame's rows by instance."""
@@ -224,10 +226,10 @@ def _take_in(
     return fitted._replace(instances=fitted.instances | done)
 
 
-def _grids(times: pd.Index, places: dict[Key, np.ndarray]) -> dict[Key, tuple[pd.Index, int]]:
-    """Return each instance's timeline and slack. One with few rows is laid on its panel's."""
+def _grids(times: pd.Index, places: dict[Key, np.ndarray]) -> dict[Key, tuple[pd.Index, Grid]]:
+    """Return each instance's timeline and grid. One with few rows is laid on its panel's."""
     panel = cache(lambda: regular_index(times.unique().sort_values()))
-    grids, before, grid = {}, times[:0], (times, 0)
+    grids, before, grid = {}, times[:0], (times, Grid())
     for key, rows in places.items():
         own = times[rows] if key else times
         with naming(key, ()):
@@ -259,10 +261,10 @@ def learn(
     return _take_in(fitted, y, X, settings, starts, True, cautions)
 
 
-def _grid_like(history: History, times: pd.Index) -> tuple[pd.Index, int]:
+def _grid_like(history: History, times: pd.Index) -> tuple[pd.Index, Grid]:
     """Return the timeline of some times, with the steps of another history."""
     beyond = int(history.rows_of(times[-1:], "y")[0]) + 1 - len(history.timeline)
-    return part_of(extended(history.timeline, max(beyond, 0)), history.slack, times)
+    return part_of(extended(history.timeline, history.grid, max(beyond, 0)), history.grid, times)
 
 
 def update(

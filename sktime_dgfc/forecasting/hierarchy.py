@@ -70,7 +70,9 @@ def after_their_end(nodes: Nodes, history: History, rows: Ints) -> np.ndarray:
 
 
 def _seen(history: History) -> np.ndarray:
-    return np.isfinite(history.values).reshape(len(history.values), len(history.spans), -1).any(2)
+    return (
+        np.isfinite(history.values).reshape(len(history.values), len(history.spans), -1).sum(2) > 0
+    )
 
 
 def _last_values(history: History) -> Ints:
@@ -98,7 +100,7 @@ def with_retired(nodes: Nodes, history: History, y: pd.DataFrame) -> Nodes:
 
 
 def _check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> int:
-    """Refuse totals in y that are not the sums of their parts. Count those whose parts are known."""
+    """Refuse totals in y that are not their parts' sums. Count those whose parts are known."""
     places = [j for j, key in enumerate(nodes.keys) if TOTAL in key]
     given = together(y, [nodes.keys[j] for j in places]) if places else None
     if given is None or not len(given.times):

@@ -11,8 +11,8 @@ from ..kernels.tuples import Ints
 from ..model.calendar.rows import Rows
 from .fitted import Fitted
 from .inputs.frames import Key
+from .inputs.grid import extended, horizon_rows
 from .inputs.history import Part
-from .inputs.timeline import extended, horizon_rows
 from .instance import Instance, timeline_rows
 
 Asked = dict[Key, tuple[Ints, pd.Index]]  # by instance of y: rows of its timeline, and their labels
@@ -33,7 +33,7 @@ def ask(fitted: Fitted, fh: ForecastingHorizon) -> Asked:
     for key, last in last_rows(fitted).items():
         history = fitted.instances[() if fitted.nodes else key].history
         if found is None or last != before[1] or not history.timeline.equals(before[0]):
-            found = horizon_rows(history.timeline, history.slack, last, fh)
+            found = horizon_rows(history.timeline, history.grid, last, fh)
         asked[key], before = found, (history.timeline, last)
     if () in asked and asked[()][0].min() < 0:
         raise ValueError(
@@ -113,7 +113,7 @@ def check_exog(
     holes[..., list(fitted.coding.unknown())] = False
     if holes.any():
         member, row, column = np.argwhere(holes)[0]
-        time = extended(history.timeline, len(numbers) - len(history.timeline))[row]
+        time = extended(history.timeline, history.grid, len(numbers) - len(history.timeline))[row]
         whose = f" for {fitted.nodes.members[member]}" if fitted.nodes else ""
         raise ValueError(
             f"X is missing a value of {sources[column]!r} at {time}{whose}. "

@@ -9,7 +9,7 @@ from ..kernels.tuples import Floats, Ints
 from ..model.anomalies.found import Anomalies
 from ..model.anomalies.zeros import find_idle
 from ..model.auto.fitting import filter_pool, fit_pool, judge_again, refresh_pool
-from ..model.calendar.holidays import Holidays
+from ..model.calendar.holidays import Calendar, Holidays
 from ..model.calendar.opening import never_open, week_slots
 from ..model.calendar.rows import Rows
 from ..model.calendar.seasons import Season, Seasons, natural_seasons, row_seasons
@@ -24,8 +24,10 @@ from ..model.table import FEWEST_ROWS, Table
 from .inputs.calendars import clock_rows
 from .inputs.history import History
 from .inputs.holidays import calendars_of
+from .inputs.retail import Retail
 
 _MOST_FACTORS = 20
+_DAYS_AHEAD = 30 * 365
 
 
 class Recipe(NamedTuple):
@@ -77,7 +79,7 @@ def timeline_rows(history: History, exog: Floats) -> Rows:
     if len(exog) > 1:
         width = history.values.shape[1] // len(exog)
         exog = np.repeat(exog, width, axis=0) if exog.shape[2] else exog[:1]
-    return clock_rows(history.timeline, exog)
+    return clock_rows(history.timeline, history.grid, exog)
 
 
 def _opening_hours(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
@@ -101,6 +103,9 @@ def _wishes(history: History, rows: Rows, table: Table, recipe: Recipe) -> tuple
     else:
         seasons, short = row_seasons(recipe.periods), ()
     members, holidays = len(history.spans), calendars_of(recipe.holidays, rows)
+    if isinstance(retail := history.grid.step, Retail) and retail.month:
+        first, last = rows.days()[[0, -1]].tolist()
+        holidays += (Calendar({"53rd week": retail.extra_days(first, last + _DAYS_AHEAD)}),)
     supports = recipe.nonnegative * members, recipe.bounds * members
     search = recipe.periods is None
     return Wishes(seasons, holidays, *supports, search, recipe.unknown, recipe.groupings), short

@@ -61,7 +61,7 @@ def check_size(needed: float, remedy: str, **sizes: int) -> None:
     if needed > _memory_limit():
         over.append(f"{_memory_limit() / 1e9:.3g} GB")
     if over:
-        asked = ", ".join(f"{size:,} {name}" for name, size in sizes.items())
+        asked = ", ".join(f"{size:,} {name}" for name, size in sizes.items()) or "This"
         raise ValueError(
             f"{asked} would need about {needed / 1e9:,.2f} GB of memory, "
             f"and the limit is {' and '.join(over)}. {remedy}"
@@ -97,3 +97,10 @@ def check_forecast_size(paths: int, steps: int, cells: int) -> None:
     """Refuse a forecast that is too large; cells counts those of a path that are held at once."""
     remedy = "Shorten the horizon fh, lower n_paths or n_draws, or ask only for quantiles."
     check_size(8.0 * paths * 3 * cells, remedy, paths=paths, steps=steps)
+
+
+def check_covariance_size(series: int, steps: int) -> None:
+    """Refuse covariances between steps that are too many; labelling them takes two more copies."""
+    check_size(
+        8.0 * 3 * series * steps**2, "Shorten the horizon fh, or use cov=False.", steps=steps
+    )

@@ -6,7 +6,7 @@ import pytest
 from conftest import ar1, cube, dgfc, lead
 from sktime.split import ExpandingWindowSplitter
 
-from sktime_dgfc.forecasting.inputs.timeline import following
+from sktime_dgfc.forecasting.inputs.grid import Grid, following
 
 
 def twins(length=200, seed=0):
@@ -102,7 +102,7 @@ def test_values_beyond_the_old_range_move_the_state(margin):
 
 
 def test_a_new_kind_of_value_widens_the_support(y):
-    later = pd.DataFrame({"count": -1.5, "size": 1.0, "flow": 0.0}, following(y.index, 2))
+    later = pd.DataFrame({"count": -1.5, "size": 1.0, "flow": 0.0}, following(y.index, Grid(), 2))
     counts = cube(dgfc(margin="spline").fit(y).update(later, update_params=False))[..., 0]
     assert counts.min() < 0 and (counts % 1).any()
 

@@ -5,7 +5,7 @@ import inspect
 import multiprocessing
 import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -29,6 +29,12 @@ def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
     if not isinstance(value, str | bool) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
     return value
+
+
+def check_reusable(name: str, value: Any) -> None:
+    """Refuse an iterator, which a fit would use up."""
+    if isinstance(value, Iterator):
+        raise TypeError(f"{name} is an iterator, which only one fit could read. Pass a list.")
 
 
 def _check_names(name: str, mapping: Mapping[Any, Any], columns: pd.Index) -> None:

@@ -59,8 +59,12 @@ def _refuse_dates_in_columns(frame: pd.DataFrame, what: str) -> None:
 
 
 def _as_times(labels: pd.Index, what: str) -> pd.Index:
-    """Read date objects, and text that can mean only one date."""
-    if labels.dtype.kind != "O" or isinstance(labels, pd.PeriodIndex) or not len(labels):
+    """Read pyarrow's and pandas' own types, date objects, and text that can mean only one date."""
+    if isinstance(labels.dtype, pd.ArrowDtype) and labels.dtype.kind == "M":
+        return pd.DatetimeIndex(pd.to_datetime(labels.astype(object)), name=labels.name)
+    if labels.dtype.kind in "iu" and not isinstance(labels.dtype, np.dtype) and not labels.hasnans:
+        return labels.astype(np.int64)
+    if labels.dtype.kind not in "OU" or isinstance(labels, pd.PeriodIndex) or not len(labels):
         return labels
     kind = pd.api.types.infer_dtype(labels.astype(object))
     if kind in ("date", "datetime") or (kind == "string" and labels.str.fullmatch(_ISO_DATE).all()):
@@ -96,6 +100,13 @@ def with_times(frame: pd.DataFrame, what: str) -> pd.DataFrame:
         )
     if frame.index.get_level_values(-1).hasnans:
         raise ValueError(f"The time index of {what} has a missing timestamp. Drop that row.")
+    for j in range(index.nlevels - 1):
+        if index.get_level_values(j).hasnans:
+            level = index.names[j] if index.names[j] is not None else j
+            raise ValueError(
+                f"Level {level!r} of the index of {what} has a missing label (NaN). "
+                "Give those rows a label, such as 'unknown', or drop them."
+            )
     if index.nlevels == 1:
         return frame if frame.index.is_monotonic_increasing else frame.sort_index()
     if index.is_monotonic_increasing:

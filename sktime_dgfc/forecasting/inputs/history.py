@@ -14,7 +14,9 @@ from ...kernels.tuples import Floats, Ints
 from ...model.limits import check_size
 from ...model.table import FEWEST_ROWS
 from .frames import Key, rows_by_instance
-from .timeline import extended, positions
+from .grid import Grid, extended, positions
+from .retail import Retail
+from .timeline import regular_index
 
 
 class Part(NamedTuple):
@@ -49,7 +51,7 @@ class History(NamedTuple):
     """Arrays over a timeline. NaN is a missing value."""
 
     timeline: pd.Index
-    slack: int
+    grid: Grid
     values: Floats  # (T, member * column)
     exog: Floats  # (member, T, q)
     spans: Ints  # (member, 2) the first and the last row that each was given
@@ -57,9 +59,9 @@ class History(NamedTuple):
     def rows_of(self, times: pd.Index, what: str) -> Ints:
         """Return the row of each time."""
         if times.is_unique:
-            return positions(self.timeline, times, what, self.slack)
+            return positions(self.timeline, times, what, self.grid)
         codes, distinct = times.factorize()
-        return positions(self.timeline, distinct, what, self.slack)[codes]
+        return positions(self.timeline, distinct, what, self.grid)[codes]
 
     def exog_with(self, X: Part | None, length: int) -> Floats:
         """Return the regressors of length rows, with those of X written over the known ones."""
@@ -77,17 +79,27 @@ def _write(table: Floats, rows: Ints, part: Part) -> None:
     table[where] = np.where(np.isnan(values), table[where], values)
 
 
-def empty_history(timeline: pd.Index, slack: int, regressors: int) -> History:
+def empty_history(timeline: pd.Index, grid: Grid, regressors: int) -> History:
     """Return a history with no members yet."""
     values, exog = np.zeros((len(timeline), 0)), np.zeros((0, len(timeline), regressors))
-    return History(timeline, slack, values, exog, np.zeros((0, 2), np.int64))
+    return History(timeline, grid, values, exog, np.zeros((0, 2), np.int64))
 
 
-def part_of(timeline: pd.Index, slack: int, times: pd.Index) -> tuple[pd.Index, int]:
+def part_of(timeline: pd.Index, grid: Grid, times: pd.Index) -> tuple[pd.Index, Grid]:
     """Return the part of a timeline that spans a few times, begun early enough to be modelled."""
-    first, last = positions(timeline, times[[0, -1]], "y", slack).tolist()
+    first, last = positions(timeline, times[[0, -1]], "y", grid).tolist()
     part = timeline[first : last + 1]
-    return extended(part, 0, max(FEWEST_ROWS - len(part), 0)), slack
+    return extended(part, grid, 0, max(FEWEST_ROWS - len(part), 0)), grid
+
+
+def _grown(old: History, length: int, rows: Ints, times: pd.Index) -> tuple[pd.Index, Grid]:
+    """Return the timeline with so many rows. A 53rd week may correct a retail calendar."""
+    if length == len(old.timeline):
+        return old.timeline, old.grid
+    timeline = extended(old.timeline, old.grid, length - len(old.timeline))
+    if isinstance(old.grid.step, Retail) and not times.isin(timeline).all():
+        return regular_index(old.timeline[: rows.min()].union(times.unique()))
+    return timeline, old.grid
 
 
 def merged(old: History, y: Part, X: Part | None, sources: list[Hashable]) -> History:
@@ -120,5 +132,5 @@ def merged(old: History, y: Part, X: Part | None, sources: list[Hashable]) -> Hi
                 f"X is missing a value of {sources[0]!r} at {y.times[bare][0]}. "
                 "Pass X with a row for each row of y."
             )
-    timeline = old.timeline if length == before else extended(old.timeline, length - before)
-    return History(timeline, old.slack, values.reshape(length, -1), exog, spans)
+    timeline, grid = _grown(old, length, rows, y.times)
+    return History(timeline, grid, values.reshape(length, -1), exog, spans)

@@ -14,6 +14,7 @@ import pandas as pd
 from ...kernels.tuples import Ints
 from ...model.calendar.holidays import Calendar, Holidays
 from ...model.calendar.rows import Rows
+from .arguments import check_reusable
 from .frames import Key, listed
 
 _YEARS_AHEAD = 30  # of holidays, which a fit keeps
@@ -52,7 +53,7 @@ def _names(calendar: Any, years: range) -> dict[datetime.date, list[str]]:
 
 
 def _stands_for(day: datetime.date, name: str, proper: dict[datetime.date, list[str]]) -> str:
-    """Return the holiday that a day in lieu is given for: one that it names, or else the nearest."""
+    """Return the holiday that a day in lieu stands for: one that it names, or else the nearest."""
     offsets = sorted(range(-_IN_LIEU_WITHIN, _IN_LIEU_WITHIN + 1), key=abs)
     nearby = [one for j in offsets for one in proper.get(day + datetime.timedelta(j), ())]
     return max((one for one in nearby if one in name), key=len, default=(nearby or [name])[0])
@@ -97,6 +98,7 @@ def _of_country(code: str, years: range) -> Calendar:
 
 
 def _days(name: str, dates: Any) -> Ints:
+    check_reusable(name, dates)
     try:
         many = isinstance(dates, Iterable) and not isinstance(dates, str)
         days = [

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .arguments import check_reusable
 from .frames import as_numbers, listed, not_a_number, with_columns
 
 _MOST_LABELS = 200
@@ -23,13 +24,17 @@ class Coding(NamedTuple):
         pairs = zip(self.columns, self.labels, strict=True)
         return [name for name, labels in pairs for _ in range(max(len(labels) - 1, 1))]
 
+    def known(self) -> pd.Index:
+        """Return the columns that a forecast needs."""
+        return self.columns[~self.columns.isin(self.past_only)]
+
     def unknown(self) -> tuple[int, ...]:
         """Return the columns of numbers whose future is unknown."""
         return tuple(j for j, name in enumerate(self.sources()) if name in self.past_only)
 
     def encode_future(self, X: pd.DataFrame | None, cautions: list[str]) -> pd.DataFrame | None:
         """Return X as a forecast may use it: a backtest must not see the past-only columns."""
-        if X is None or len(self.columns) == len(self.past_only):
+        if X is None or not len(self.known()):
             return None
         if self.past_only:
             X = X.copy()
@@ -63,6 +68,7 @@ class Coding(NamedTuple):
 
 
 def _checked_past_only(past_only: Any, columns: pd.Index) -> tuple[Hashable, ...]:
+    check_reusable("past_only", past_only)
     names = past_only if pd.api.types.is_list_like(past_only) else [past_only]
     names = () if past_only is None else tuple(dict.fromkeys(names))
     if absent := [name for name in names if name not in columns]:

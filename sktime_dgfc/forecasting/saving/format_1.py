@@ -4,7 +4,6 @@ Format 1 had own states of two parts, one table of seasonal waves by row number,
 A posterior of that time was pickled with the names of its classes, which stand-ins answer to.
 """
 
-import functools
 import sys
 import types
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from ...model.calendar.rows import DAY
 from ..inputs.calendars import clock_rows
+from ..inputs.grid import Grid
 from .plain import decode, encode, record
 
 Plain = dict[str, Any]
@@ -55,28 +55,6 @@ for _path, _about in _CLASSES.items():
         _class,
         _stand_in(_name, _fields),
     )
-
-
-def _teach_numpy_newer_pickles() -> None:
-    """Let NumPy before 2.3 read the transposed arrays that format 1 may hold.
-
-    Later versions pickle those with a fifth argument to a function that pickles name, and the
-    error comes before any code of ours sees the data. Released versions cannot change under this.
-    """
-    numeric: Any = sys.modules["numpy._core.numeric"]
-    rebuild = numeric._frombuffer
-
-    @functools.wraps(rebuild)
-    def with_axes(buffer: Any, dtype: Any, shape: Any, order: str, axes: Any = None) -> np.ndarray:
-        if axes is None:
-            return rebuild(buffer, dtype, shape, order)
-        return rebuild(buffer, dtype, shape, "C").transpose(axes)
-
-    numeric._frombuffer = with_axes
-
-
-if np.lib.NumpyVersion(np.__version__) < "2.3.0":
-    _teach_numpy_newer_pickles()
 
 
 def _mapping(items: Any) -> Plain:
@@ -159,7 +137,7 @@ def _fit(old: Plain, timeline: Any) -> Plain:
         spread = record(
             "spread", factors=spread["fields"]["factors"], own=own, runs=np.zeros((size, n))
         )
-    rows = clock_rows(timeline, old["exog"][None])
+    rows = clock_rows(timeline, Grid(getattr(timeline, "freq", None)), old["exog"][None])
     if timeline is None and first_month is not None:
         months = (first_month + np.arange(len(old["exog"]) + 1)).astype("datetime64[M]")
         edges = months.astype("datetime64[s]").astype(np.int64)

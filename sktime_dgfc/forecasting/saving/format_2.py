@@ -9,8 +9,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .plain import record
+from ..inputs.grid import Grid
+from ..inputs.timeline import regular_index
+from .plain import decode, encode, record
 
 Plain = dict[str, Any]
 _ROWS_BEFORE_LAUNCH = 4  # that the models were given
@@ -103,8 +106,33 @@ def _instance(old: Plain) -> Plain:
     return old | {"activity": record("activity", **activity), "pool": record("pool", **pool)}
 
 
+def _dates(old: Plain) -> Plain:
+    """Give a plain offset the multiple that was not saved, and that the dates show."""
+    if not isinstance(old["freq"], dict):
+        return old
+    fields, dates = (
+        {"kwds": old["freq"], "normalize": False},
+        decode(record("dates", **old | {"freq": None})),
+    )
+    one = pd.DateOffset(**decode(old["freq"]))
+    multiple = 1
+    while len(dates) > 1 and dates[0] + multiple * one < dates[1]:
+        multiple += 1
+    return old | {"freq": record("offset", n=multiple, **fields)}
+
+
+def _history(old: Plain) -> Plain:
+    new, timeline = dict(old), decode(old["timeline"])
+    grid = Grid(timeline.freq if isinstance(timeline, pd.DatetimeIndex) else None, new.pop("slack"))
+    if getattr(timeline, "tz", None) is not None and not grid.slack:
+        grid = regular_index(timeline)[1]
+    return new | {"grid": encode(grid)}
+
+
 _CHANGES: dict[str, Callable[[Plain], Plain]] = {
     "instance": _instance,
+    "dates": _dates,
+    "history": _history,
     "design": _design,
     "spec": _spec,
     "season": lambda old: old | {"kind": record("clock", value=old["kind"])},

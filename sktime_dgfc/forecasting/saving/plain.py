@@ -3,6 +3,8 @@
 Anything else becomes {"type": name, "fields": {...}}, but for a user's own objects.
 """
 
+import datetime
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,24 @@ def record(name: str, /, **fields: Any) -> dict[str, Any]:
     return {"type": name, "fields": fields}
 
 
-def _freq_name(freq: Any) -> Any:
-    """Return a frequency's name, or the object itself if no name says it all."""
-    if freq is None or type(freq) is pd.DateOffset:
-        return freq and freq.kwds
-    return freq.freqstr if to_offset(freq.freqstr) == freq else freq
+def _offset_fields(offset: Any) -> tuple[str, dict[str, Any]] | None:
+    """Return an offset's arguments or its name, if either says it all."""
+    if type(offset) is pd.DateOffset:
+        return "offset", {"n": offset.n, "normalize": offset.normalize, "kwds": offset.kwds}
+    with suppress(ValueError):
+        if to_offset(offset.freqstr) == offset:
+            return "named_offset", {"freq": offset.freqstr}
+    return None
+
+
+def _zone(dates: pd.DatetimeIndex) -> Any:
+    """Return a zone in a form that needs no library which pandas might come without."""
+    zone = dates.tz
+    if zone is None or str(zone) == "UTC":
+        return zone and "UTC"
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    return zone if (offset := zone.utcoffset(None)) is None else datetime.timezone(offset)
 
 
 def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
@@ -46,11 +61,10 @@ def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, pd.PeriodIndex):
         return "periods", {"ordinals": value.asi8, "freq": value.freqstr, "name": value.name}
     if isinstance(value, pd.DatetimeIndex):
-        zone = getattr(value.tz, "key", "UTC" if str(value.tz) == "UTC" else value.tz)
         return "dates", {
             "utc": value.values,
-            "zone": zone,
-            "freq": _freq_name(value.freq),
+            "zone": _zone(value),
+            "freq": value.freq,
             "name": value.name,
         }
     return "labels", {"data": value.tolist(), "dtype": str(value.dtype), "name": value.name}
@@ -59,7 +73,9 @@ def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
 def _dates(utc: np.ndarray, zone: Any, freq: Any, name: Any) -> pd.Index:
     dates = pd.DatetimeIndex(utc, name=name)
     dates = dates if zone is None else dates.tz_localize("UTC").tz_convert(zone)
-    return pd.DatetimeIndex(dates, freq=pd.DateOffset(**freq) if isinstance(freq, dict) else freq)
+    with suppress(ValueError):  # pandas gives some dates a frequency that it will not take back
+        return pd.DatetimeIndex(dates, freq=freq)
+    return dates
 
 
 _BUILDERS: dict[str, Any] = {name: kind for name, (kind, _) in RECORDS.items()} | {
@@ -71,6 +87,8 @@ _BUILDERS: dict[str, Any] = {name: kind for name, (kind, _) in RECORDS.items()} 
     "range": pd.RangeIndex,
     "periods": pd.PeriodIndex.from_ordinals,
     "dates": _dates,
+    "offset": lambda n, normalize, kwds: pd.DateOffset(n, normalize, **kwds),
+    "named_offset": lambda freq: to_offset(freq),
     "labels": lambda **fields: pd.Index(**fields, tupleize_cols=False),
 }
 
@@ -82,6 +100,8 @@ def encode(value: Any) -> Any:
         fields = {field: getattr(value, field) for field in RECORDS[name][1].split()}
     elif isinstance(value, pd.Index | pd.Series | pd.DataFrame):
         name, fields = _pandas_fields(value)
+    elif isinstance(value, pd.DateOffset) and (parts := _offset_fields(value)):
+        name, fields = parts
     elif isinstance(value, ForecastingHorizon):
         name, fields = "horizon", {"values": value.to_pandas(), "is_relative": value.is_relative}
     elif type(value) is dict:

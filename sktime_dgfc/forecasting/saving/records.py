@@ -40,8 +40,10 @@ from ...model.terms.trend import Trend
 from ...model.terms.waves import Waves
 from ..fitted import Fitted
 from ..hierarchy import Nodes
+from ..inputs.grid import Grid
 from ..inputs.history import History
 from ..inputs.labels import Coding
+from ..inputs.retail import Retail
 from ..instance import Activity, Instance
 
 FORMAT = 3
@@ -51,7 +53,9 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "coding": (Coding, "columns labels past_only"),
     "nodes": (Nodes, "keys members retired"),
     "instance": (Instance, "history activity left_out pool seed holiday_years"),
-    "history": (History, "timeline slack values exog spans"),
+    "history": (History, "timeline grid values exog spans"),
+    "grid": (Grid, "step slack wall"),
+    "retail": (Retail, "weeks anchor month nearest shift long"),
     "activity": (Activity, "period closed first"),
     "pool": (Pool, "fits weights reasons problem anomalies newcomers"),
     "problem": (Problem, "words series"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats, Ints
-from .rows import DAY, WEEK, YEAR, Rows
+from .rows import DAY, SHORTEST_MONTH, WEEK, YEAR, Rows
 
 
 class Clock(Enum):
@@ -94,7 +94,10 @@ def _on_wall_clock(timeline: Rows, rows: Rows, covered: int) -> dict[Clock, Seas
 def _by_counting(timeline: Rows, covered: int) -> dict[Clock, Season]:
     """Return the seasons of other rows. Months and their halves fit a year exactly."""
     periods = {kind: seconds / timeline.step for kind, seconds in _SECONDS.items()}
-    if timeline.step > _SHORTEST_HALF_MONTH and np.ptp(timeline.stop - timeline.start):
+    uneven = np.ptp(timeline.stop - timeline.start) > 0
+    if uneven and timeline.step == SHORTEST_MONTH:  # a retail year, with now and then a 53rd week
+        periods[Clock.YEAR] = 13.0
+    elif uneven and timeline.step > _SHORTEST_HALF_MONTH:
         years_a_row = covered / len(timeline.start) / _SECONDS[Clock.YEAR]
         periods[Clock.YEAR] = _HALF_MONTHS / round(_HALF_MONTHS * years_a_row)
     return {kind: Season(Clock.ROWS, period, _NAMES[kind]) for kind, period in periods.items()}

@@ -81,7 +81,7 @@ class Outlook:
         return _continued(np.zeros((*drawn.shape[:2], lags[-1])), drawn, coef, lags)
 
     def uncertainty(self, source: Ints, first: int, steps: int) -> Floats | float:
-        """Return (path, step, series): what the departures add to the latents, from row first on."""
+        """Return (path, step, series): what the departures add to the latents from row first on."""
         total: Floats | float = 0.0
         start, scenario = first - len(self.fit.values), np.arange(len(source)) % _SCENARIOS
         differenced = self.fit.encoding.design_of()[:, None] == 1

@@ -58,7 +58,7 @@ def _forecast_r_hats(fit: Fit) -> Floats:
 
 
 def _forecast_problem(fit: Fit) -> Problem | None:
-    """Find fault if many series' chains differ, or one's by more than the worst of so many would."""
+    """Find fault if many series' chains differ, or one's more than the worst of so many would."""
     r_hats = _forecast_r_hats(fit)
     allowance = max(np.log(len(r_hats)) / np.log(_FEW_SERIES), 1.0) ** 2
     over = np.argsort(-r_hats)[: np.count_nonzero(r_hats > _FORECAST_LIMIT)]

@@ -179,7 +179,7 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     for rng in rngs:
         centre, latents = _dispersed_latents(rng, spec, data, regression + rest, size)
         own = np.zeros((n, 4, length))
-        noise: Floats = _LEAST_NOISE + (_MOST_NOISE - _LEAST_NOISE) * rng.random(n)
+        noise = np.asarray(rng.uniform(_LEAST_NOISE, _MOST_NOISE, n))
         if spec.own:
             untied = centre - regression - rest
             own = _own_states(latents - untied - regression - loadings @ factors, spec.cycle)

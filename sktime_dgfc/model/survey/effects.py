@@ -42,7 +42,7 @@ _BROAD_WAVES = {
 
 def _used(design: Candidates) -> np.ndarray:
     """Mark the rows of X that have a value of y beside them."""
-    return design.seen if len(design.rows.exog) > 1 else design.seen.any(axis=0, keepdims=True)
+    return design.seen if len(design.rows.exog) > 1 else design.seen.sum(axis=0, keepdims=True) > 0
 
 
 def signals_of(design: Candidates) -> list[Signal]:

@@ -6,7 +6,7 @@ import pytest
 from conftest import ar1, cube, dgfc
 from scipy import linalg, stats
 
-from sktime_dgfc.forecasting.inputs.timeline import following
+from sktime_dgfc.forecasting.inputs.grid import Grid, following
 from sktime_dgfc.kernels.tuples import Spread
 
 G, SIGMA = np.array([[0.7, 0.2], [-0.1, 0.6]]), np.array([[1.0, 0.6], [0.6, 1.0]])
@@ -102,7 +102,7 @@ def test_counts_condition_on_their_whole_interval():
 
 
 def test_earlier_steps_and_other_series_respond(make, y):
-    forecaster, time = make().fit(y), following(y.index, 2)[1:]
+    forecaster, time = make().fit(y), following(y.index, Grid(), 2)[1:]
     low, high = (
         cube(forecaster, given=pd.DataFrame({"flow": value}, time)) for value in (-1.5, 1.5)
     )
