@@ -132,7 +132,7 @@ def _exog_findings(
     for signal in design.signals():
         if signal.column in design.unknown:
             continue
-        if signal.out_of_range(exog[:, future]):
+        if not signal.has_memory() and signal.out_of_range(exog[:, future]):
             yield "far", sources[signal.column]
         if signal.has_memory() and np.isnan(exog[:, skipped, signal.column]).any():
             yield "skipped", sources[signal.column]

@@ -31,6 +31,7 @@ _NEW_LEVEL = 10.0  # times likelier than a wild value, for a last value within a
 _WORTH_WEIGHING = 4.0  # standard errors
 _CONFIRMING = 2  # values, on each side of a break
 _LONGEST_BURST = 3  # values
+_SPELL, _LONGEST_SPELL = 0.1, 72  # of the values, and their number
 _FEWEST_VALUES = 8
 _ROUNDS = 8
 _NEARBY = 15  # rows, whose median change is the local scale
@@ -105,13 +106,27 @@ def _seasonal_scale(scores: Floats, seasons: Seasons) -> Floats:
     return scale
 
 
+def _beyond_both_sides(z: Floats) -> Floats:
+    """Return how far each value lies outside the medians of those just before and just after it.
+
+    The foot or the shoulder of a steep rise may surprise a model, but is no wild value.
+    """
+    width = 2 * _LONGEST_BURST - 1
+    medians = median_filter(np.pad(z, width, mode="reflect"), width)
+    before, after = medians[width // 2 :][: len(z)], medians[width + 1 + width // 2 :][: len(z)]
+    return np.abs(z - np.clip(z, np.minimum(before, after), np.maximum(before, after)))
+
+
 def _lasts(z: Floats, at: int, jump: float) -> bool:
-    """Say whether a jump is more than the start or the end of a few wild values."""
-    sides = z[max(at - 2 * _LONGEST_BURST - 1, 0) : at], z[at : at + 2 * _LONGEST_BURST + 1]
-    middle = (z[at - 1] + z[at]) / 2
-    before, after = ((side - middle) * np.sign(jump) for side in sides)
-    cut_short = len(after) <= 2 * _LONGEST_BURST and after[-1] < 0
-    return not cut_short and np.median(after) - np.median(before) > abs(jump) / 3
+    """Say whether a jump is more than the start or the end of a burst, or of a passing spell."""
+    z = (z - (z[at - 1] + z[at]) / 2) * np.sign(jump)
+    burst = 2 * _LONGEST_BURST + 1
+    if len(z) - at < burst and z[-1] < 0:
+        return False
+    return all(
+        np.median(z[at : at + width]) - np.median(z[max(at - width, 0) : at]) > abs(jump) / 3
+        for width in (burst, int(np.clip(_SPELL * len(z), burst, _LONGEST_SPELL)))
+    )
 
 
 class _Round:
@@ -149,6 +164,11 @@ class _Round:
         excuses = [scale, effects, _seasonal_scale(self.scores[j], self.evidence.seasons)]
         scores, odds = self.scores[j] / np.max(excuses, axis=0), np.full(len(z), -np.inf)
         odds[seen], df = _wild_odds(scores[seen])
+        rest = np.where(
+            np.isnan(self.rest[j]), carried(self.rest[j]) + z - self.expected[j], self.rest[j]
+        )
+        alone = _beyond_both_sides(rest[seen]) > 0.5 * np.abs(z - self.expected[j])[seen]
+        odds[seen[~alone]] = -np.inf
         # No later row says whether the last value is a new level. If it may be, the models decide.
         ranges = (z[seen[-1]] - self.expected[j, seen[-1]]) / max(np.ptp(z[seen[:-1]]), 1.0)
         odds[seen[-1]] = min(odds[seen[-1]], np.log((1 + (ranges / 2) ** 4) / _NEW_LEVEL))

@@ -47,14 +47,16 @@ def closed_chances(
     may be new. Unless partly, a label that has had a value can only have closed since.
     """
     counted = _occasions(labels, zero) if recurs else np.ones(len(zero), bool)
+    counted[: zero.argmin()] = False  # zeros before a launch are no evidence either
     names, visits, zeros, lately = _tallies(labels[counted], zero[counted])
     others = visits - zeros
-    plain = np.outer(np.log(_RATES), zeros) + np.outer(np.log1p(-_RATES), others)
+    rates = np.append(_RATES, (zeros.sum() + 0.5) / (visits.sum() + 1))
+    plain = np.outer(np.log(rates), zeros) + np.outer(np.log1p(-rates), others)
     a, b = _OWN_RATE
     can_be_own = (names != NO_KEY) & (zeros >= (2 if recurs else 1)) & (partly | (others == 0))
     own = np.where(can_be_own, betaln(a + zeros, b + others) - betaln(a, b), -np.inf)
     can_be_new = recurs & (names != NO_KEY) & (lately >= 2) & (others > 0)
-    new = plain - np.outer(np.log(_RATES), lately) + np.log(_LATELY / visits)
+    new = plain - np.outer(np.log(rates), lately) + np.log(_LATELY / visits)
     # Axes: how the label behaves, the share, the base rate, the label.
     ways = np.array(np.broadcast_arrays(plain, own, np.where(can_be_new, new, -np.inf)))[:, None]
     joint = ways + np.log([1 - _SHARES, _SHARES, _SHARES])[..., None, None]
@@ -62,6 +64,5 @@ def closed_chances(
     grid = by_label.sum(axis=-1) + np.log(_SHARE_PRIOR)[:, None]
     _, is_own, is_new = np.exp(joint - by_label + (grid - logsumexp(grid))[..., None]).sum((1, 2))
     chances = is_own * (a + zeros) / (a + b + visits) + is_new * (a + lately) / (a + b + lately)
-    which = np.searchsorted(names, labels)
-    explained = zero & ((is_own + is_new)[which] > 0.5)
+    explained = zero & np.isin(labels, names[is_own + is_new > 0.5])
     return names[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE], explained

@@ -17,6 +17,7 @@ from ..calendar.holidays import days_kept
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Clock, row_seasons
 from ..margins.scales import pack_size
+from ..pilot import autocorrelation
 from ..survey.look import Wishes, known_periods
 from ..survey.periods import find_periods
 from ..survey.screen import explains, shocks
@@ -27,6 +28,7 @@ from .schedules import closed_chances
 
 _NEIGHBOURS = 9  # values, whose mean is the local level
 _PRIOR_VALUES, _PRIOR_SPREAD = 2.0, 0.15  # of roots, relative to their level
+_TYPO = 2.0  # times the upper quartile of the roots, beyond which one counts for no more
 _POISSON_SPREAD = 0.5  # of a count's root
 _MOST_DF = 12
 _STRETCH = 10.0  # a latent normal can give this many times the zeros that the values suggest
@@ -61,20 +63,22 @@ def _runs_of(marked: np.ndarray) -> _Runs:
 def _natural_chance(y: Floats) -> Floats:
     """Return each cell's chance of being zero because the values around it are small.
 
-    The roots of the values are taken to be Student-t about their local mean. A series with values
-    well below zero passes through it, and so do its roots.
+    The roots of the values are taken to be Student-t, about their local mean or, as far as they
+    persist, about the nearest value on either side.
     """
     at = np.flatnonzero(y != 0)
     roots = np.sign(y[at]) * np.sqrt(np.abs(y[at]))
-    counts = (y % 1 == 0).all()
-    unit = np.sqrt(pack_size(y)) if counts else 0.0
-    level = uniform_filter1d(np.minimum(roots, 3 * np.median(np.abs(roots))), _NEIGHBOURS)
-    below = np.minimum(roots - level, 0.0)  # only the side toward zero matters
+    unit = np.sqrt(pack_size(y)) if (y % 1 == 0).all() else 0.0
+    roots = np.minimum(roots, _TYPO * np.quantile(np.abs(roots), 0.75))
+    persistence = max(autocorrelation(roots - roots.mean())[0] - 2 / np.sqrt(len(at)), 0.0)
+    level = persistence * roots + (1 - persistence) * uniform_filter1d(roots, _NEIGHBOURS)
+    below = np.minimum(roots[1:] - level[:-1], 0.0)  # only the side toward zero matters
     squares = 2 * (below**2).sum() + _PRIOR_VALUES * (_PRIOR_SPREAD * np.abs(level).mean()) ** 2
-    spread = max(np.sqrt(squares / (len(at) + _PRIOR_VALUES)), _POISSON_SPREAD * unit)
+    spread = max(np.sqrt(squares / (len(below) + _PRIOR_VALUES)), _POISSON_SPREAD * unit)
     distance = (level - np.sqrt(0.5) * unit) / spread
-    chance = stdtr(min(len(at) + _PRIOR_VALUES + 1, _MOST_DF), -distance)
-    return np.interp(np.arange(len(y)), at, np.minimum(_STRETCH * chance, 1.0))
+    chance = np.minimum(_STRETCH * stdtr(min(len(at) + _PRIOR_VALUES + 1, _MOST_DF), -distance), 1)
+    after = np.searchsorted(at, np.arange(len(y)))
+    return np.maximum(chance[np.maximum(after - 1, 0)], chance[np.minimum(after, len(at) - 1)])
 
 
 def _closure_chances(runs: _Runs, natural: Floats) -> Floats:

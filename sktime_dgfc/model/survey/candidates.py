@@ -1,6 +1,6 @@
 """A design in the making: the main terms first, then those that the data ask for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -36,6 +36,11 @@ class Candidates:
         if new := [(term, term.columns(self.rows, 0)) for term in terms if term]:
             self._terms = sorted(self._terms + new, key=lambda pair: pair[1].ndim)
             self._pilot = None
+
+    def remove(self, terms: Sequence[Term]) -> None:
+        """Take terms out again."""
+        self._terms = [pair for pair in self._terms if pair[0] not in terms]
+        self._pilot = None
 
     def pilot(self) -> Ridge:
         """Return the regression on the columns so far."""

@@ -25,6 +25,7 @@ _FEWEST_ROWS = 20
 _MOST_PERSISTENT = 0.9
 _LEAST_GAIN = 2.0  # squared errors, beyond twice the log of the entrants' number
 _LEAST_SHARE = 0.002  # of all the squared errors, since a term also costs time
+_MOST_IN_A_BLOCK = 0.8  # of an entrant's squares
 _RIDGE = 0.01  # of a column's squares: one that is nearly known already cannot gain
 
 
@@ -35,10 +36,16 @@ def _blocks(a: Floats) -> Floats:
 
 
 def _held_out_gains(grams: Floats, pulls: Floats) -> Floats:
-    """Return gains (n, entrant), from each block's products (n, block, entrant, k, k or 1)."""
+    """Return gains (n, block, entrant), from products (n, block, entrant, k, k or 1)."""
     others = grams.sum(axis=1, keepdims=True) - grams + _RIDGE * np.eye(grams.shape[-1])
     coef = np.linalg.solve(others, pulls.sum(axis=1, keepdims=True) - pulls)
-    return (coef * (2 * pulls - grams @ coef)).sum(axis=(1, 3, 4))
+    return (coef * (2 * pulls - grams @ coef)).sum(axis=(3, 4))
+
+
+def _steady(gains: Floats) -> Floats:
+    """Sum gains (..., block, entrant). One block, as with one odd week, cannot carry the rest."""
+    total, best = gains.sum(axis=-2), gains.max(axis=-2)
+    return np.minimum(total, _BLOCKS * (total - best))
 
 
 class _Field:
@@ -69,12 +76,12 @@ class _Field:
         grams, pulls = columns @ columns.swapaxes(-1, -2), columns @ errors[:, :, None].mT
         own = _held_out_gains(grams, pulls)
         if n == 1:
-            return own[0]
+            return _steady(own[0])
         shared = _held_out_gains(grams.sum(axis=0)[None], pulls.sum(axis=0)[None])[0]
         # Series that err together say less than as many that do not.
         overlap = max((errors.sum(axis=0) ** 2).sum() / self.cells, 1.0)
-        together = np.maximum(shared, own.sum(axis=0)) / overlap
-        return np.maximum(together, own.max(axis=0) / 2 - 2 * np.log(n))
+        together = np.maximum(_steady(shared), _steady(own.sum(axis=0))) / overlap
+        return np.maximum(together, _steady(own).max(axis=0) / 2 - 2 * np.log(n))
 
     def take_out(self, places: Ints) -> None:
         """Regress the errors and all the columns on some of the columns."""
@@ -84,6 +91,12 @@ class _Field:
             a -= np.linalg.solve(gram, (chosen @ a.mT).sum(axis=1)).mT[:, None] @ chosen
 
 
+def _is_spread_out(columns: Floats) -> bool:
+    """Say whether columns (n, ., T) vary in more than one block, so that some can be held out."""
+    energy = (_blocks(columns - np.median(columns, axis=2, keepdims=True)) ** 2).sum(axis=(0, 2, 3))
+    return bool(energy.max() < _MOST_IN_A_BLOCK * energy.sum())
+
+
 def _own_past(residuals: Floats) -> Floats:
     full = carried(residuals)
     past = [np.roll(full, 1, axis=1), np.roll(full, 2, axis=1), np.roll(moving_average(full), 1, 1)]
@@ -91,30 +104,39 @@ def _own_past(residuals: Floats) -> Floats:
 
 
 def winners(
-    entrants: list[Entrant], design: Candidates, z: Floats, beyond_own_past: bool = False
+    entrants: list[Entrant],
+    design: Candidates,
+    z: Floats,
+    beyond_own_past: bool = False,
+    least: float | None = None,
 ) -> list[Term]:
     """Return the terms that earn a place beside a design, for latents z (n, T).
 
-    With beyond_own_past, they must also tell more than the series' own last values do.
+    With beyond_own_past, they must also tell more than the series' own last values do. least
+    is the gain that they need, if not the usual one.
     """
     usable = np.flatnonzero(design.seen.sum(axis=1) >= _FEWEST_ROWS)
     if not entrants or not len(usable):
         return []
     which = usable[:: math.ceil(len(usable) / max(_MOST_CELLS // z.shape[1], _FEWEST_JUDGES))]
     pilot = design.pilot().of(which, design.seen[which], np.zeros((len(which), 0, z.shape[1])))
-    residuals, parts = pilot.residuals(z[which]), []
-    for entrant in entrants:
+    residuals, parts, offered, entrants = pilot.residuals(z[which]), [], entrants, []
+    for entrant in offered:
         columns = [term.columns(design.rows, 0) for term in entrant]
         own = [a[which] if a.ndim == 3 else np.tile(a, (len(which), 1, 1)) for a in columns]
-        parts.append(np.hstack(own))
+        if _is_spread_out(part := np.hstack(own)):
+            entrants.append(entrant)
+            parts.append(part)
+    if not entrants:
+        return []
     sizes = np.array([part.shape[1] for part in parts])
     starts, controls = np.cumsum(sizes) - sizes, [_own_past(residuals)] if beyond_own_past else []
     field = _Field(residuals, np.hstack(parts + controls), pilot)
     if controls:
         field.take_out(np.arange(sizes.sum(), field.columns.shape[2]))
-    least = max(2 * np.log(len(entrants)) + _LEAST_GAIN, _LEAST_SHARE * z.shape[1])
+    least = least or max(2 * np.log(len(entrants)) + _LEAST_GAIN, _LEAST_SHARE * z.shape[1])
     chosen: list[Term] = []
-    for _ in range(_MOST_WINNERS):
+    for _ in range(min(_MOST_WINNERS, len(entrants))):
         gains = np.empty(len(entrants))
         for size in np.unique(sizes):
             gains[sizes == size] = field.gains(starts[sizes == size, None] + np.arange(size))

@@ -11,7 +11,7 @@ from ..calendar.holidays import Holidays
 from ..calendar.rows import Rows
 from ..calendar.seasons import Clock, Seasons
 from ..pilot import TINY, mean
-from ..terms.bends import learn_bends
+from ..terms.bends import Bends, learn_bends
 from ..terms.gaps import Gaps
 from ..terms.holidays import ListedDays
 from ..terms.linear import Linear
@@ -33,6 +33,10 @@ _HALF_LIVES = (1.0, 2.0, 4.0, 8.0, 24.0)  # rows
 _BENT_HALF_LIVES = (2.0, 8.0, 24.0)
 _ROWS_A_LAG = 8
 _LAG_SD = 0.5
+_FEW_VALUES = 3  # a flag or a rare change may have occurred only once, and cannot be held out
+_ROWS_TO_DOUBT = 30
+_STRAIGHT_GAIN = 2.0
+_DOUBTED_SD = 0.03
 _BROAD_WAVES = {
     Clock.DAY: Band(1, 2, 1.0),
     Clock.YEAR: Band(1, 1, 1.0),
@@ -133,6 +137,7 @@ def earned_shapes(
 ) -> list[Term]:
     """Return the delays, bends and products that earn a place, of columns whose future is known."""
     signals = _most_telling(signals, design.rows, z, _lags(seasons, design.length))
+    signals = [signal.held() for signal in signals]
     modulators = _modulators(design, z, seasons, holidays) if signals else []
     entrants: list[Entrant] = []
     for signal in signals:
@@ -142,6 +147,25 @@ def earned_shapes(
         earlier, later = sorted((one, other), key=lambda signal: signal.column)
         entrants.append((Product(later, Linear(earlier)),))
     return winners(entrants, design, z)
+
+
+def doubt_straight_terms(design: Candidates, z: Floats) -> None:
+    """Narrow the prior of each many-valued column that earns nothing, as it stands or shaped."""
+    terms = design.design(trend=True).terms
+    shaped = {c.component for t in terms if isinstance(t, Bends | Product) for c in t.describe()}
+    straight = [
+        term
+        for term in terms
+        if isinstance(term, Linear)
+        and not term.signal.has_memory()
+        and term.signal.column not in shaped
+        and len(np.unique(design.rows.exog[0, :, term.signal.column])) > _FEW_VALUES
+    ]
+    if not straight or design.length < _ROWS_TO_DOUBT:
+        return
+    design.remove(straight)
+    earned = winners([(term,) for term in straight], design, z, least=_STRAIGHT_GAIN)
+    design.add(term if term in earned else replace(term, sd=_DOUBTED_SD) for term in straight)
 
 
 def earned_leads(

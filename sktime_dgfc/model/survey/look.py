@@ -19,7 +19,14 @@ from ..terms.profile import learn_profile
 from ..terms.steps import Steps
 from .candidates import Candidates
 from .contest import winners
-from .effects import earned_leads, earned_shapes, given_terms, signals_of, straight_terms
+from .effects import (
+    doubt_straight_terms,
+    earned_leads,
+    earned_shapes,
+    given_terms,
+    signals_of,
+    straight_terms,
+)
 from .festivals import festival_entrants
 from .offers import NARROW, Offer, Turn, holiday_offers, season_offers
 from .periods import find_periods
@@ -131,15 +138,16 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seas
         if season.width() > NARROW:
             candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
     candidates.add_what_helps(z, Turn.BROAD)
-    candidates.add(shapes := earned_shapes(candidates, known, z, seasons, wishes.holidays))
-    if shapes or festivals:
-        curves, z = power_margins(values.T, supports, False, candidates.pilot())
     if wishes.seasons:
         candidates.add_sharp_dates(z)
     candidates.add_what_helps(z, Turn.FINE)
+    candidates.add(shapes := earned_shapes(candidates, known, z, seasons, wishes.holidays))
+    if shapes or festivals:
+        curves, z = power_margins(values.T, supports, False, candidates.pilot())
     for season in wishes.seasons:
         if season.width() > NARROW and season.kind is not Clock.YEAR:
             candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    doubt_straight_terms(candidates, z)
     candidates.add(earned_leads(candidates, [signals[j] for j in wishes.unknown], z, seasons))
     curves = [curve._replace(straight_above=_STRAIGHT_BEYOND) for curve in curves]
     return _finished(candidates, wishes._replace(seasons=seasons), curves, z, trend=True)

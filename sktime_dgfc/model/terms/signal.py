@@ -1,6 +1,6 @@
 """A column of X as the terms read it: standardised, held near its range, and perhaps delayed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # scipy.signal is slow to import, and loads on first use
@@ -41,6 +41,12 @@ class Signal:
             kept = 0.5 ** (1 / self.half_life)
             z = scipy.signal.lfilter([1 - kept], [1, -kept], z)
         return z
+
+    def held(self) -> "Signal":
+        """Return the signal held within its training range, for shapes that must not run away."""
+        low, high = self.limits
+        slack = _REACH * (high - low) / (1 + 2 * _REACH)
+        return replace(self, limits=np.array([low + slack, high - slack]))
 
     def has_memory(self) -> bool:
         """Say whether earlier rows count."""
