@@ -1,10 +1,11 @@
-"""Score Auto on the three yardsticks in a data folder, beside the scores stored there.
+"""Score Auto on the four yardsticks in a data folder, beside the scores stored there.
 
-    python benchmarks/accuracy.py DATA [suite] [field] [leaderboard] [--only PREFIX ...]
+    python benchmarks/accuracy.py DATA [suite] [field] [leaderboard] [fev] [--only PREFIX ...]
 
 suite and field: CRPS from 99 quantiles, each series divided by its mean absolute change, over that
 of the best peer. Auto gets X; on suite also sp, and on field any country's holidays.
 leaderboard: GIFT-Eval's CRPS, over Chronos-2's. Auto gets only the last 3,000 rows of y.
+fev: fev-bench's score, over Chronos-2's. Auto gets the covariates; see fev.py.
 
 Run the same command again to resume; use a new --out after changing the code.
 """
@@ -13,6 +14,7 @@ import argparse
 import warnings
 from pathlib import Path
 
+import fev
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ from tasks import DECILES, PERCENTILES, crps, load
 
 from sktime_dgfc import AutoDGFCForecaster
 
-YARDSTICKS = ["suite", "field", "leaderboard"]
+YARDSTICKS = ["suite", "field", "leaderboard", "fev"]
 CLASSICAL = ["AutoARIMA", "AutoETS", "SeasonalNaive"]
 PRETRAINED = ["Chronos-2", "TiRex", "TimesFM-2.5", "Toto-2.0-2.5B", "Moirai-2", "TabPFN-TS"]
 WIDEST_TABLE = 2000
@@ -82,7 +84,32 @@ def draw_chart(ratios, path):
     figure.savefig(path, dpi=100)
 
 
+def summarise(args, yardstick, totals, peers, held_out):
+    ours = totals["loss"] / totals["size"]
+    table = pd.DataFrame(
+        {"CRPS": ours, "ratio": ours / peers.min(axis=1), "peer": peers.idxmin(axis=1)}
+    )
+    table = table.assign(coverage=totals["inside"] / totals["cells"], held_out=held_out)
+    report(args.out, yardstick, table.rename_axis("task"), 4)
+    parts = {"all": table, "tuned on": table[~held_out], "held out": table[held_out]}
+    for label, part in parts.items():
+        print(f"{label}: {geometric_mean(part['ratio']):.3f}, worst {part['ratio'].max():.3f}")
+
+
+def run_fev(args):
+    about = {n: task for n, task in fev.index(args.data).items() if n.startswith(tuple(args.only))}
+    jobs = [(args.data, n, w, args.joint) for n in about for w in range(about[n]["windows"])]
+    if not jobs:
+        return
+    totals = run_jobs(fev.score_window, jobs, args.out, "fev").groupby("task", sort=False).sum()
+    published = pd.read_csv(Path(args.data) / "fev" / "published.csv", index_col=0)
+    peers = published.loc[list(about), ["Chronos-2"]]
+    summarise(args, "fev", totals, peers, np.isin(list(about), fev.HELD_OUT))
+
+
 def run(args, yardstick):
+    if yardstick == "fev":
+        return run_fev(args)
     tasks = {n: t for n, t in load(args.data, yardstick).items() if n.startswith(tuple(args.only))}
     if not tasks:
         return
@@ -96,17 +123,7 @@ def run(args, yardstick):
         draw_chart(ratios, args.out / "leaderboard.png")
         peers = peers[["Chronos-2"]]
     held_out = np.array([task.held_out for task in tasks.values()])
-    table = pd.DataFrame(
-        {"CRPS": ours, "ratio": ours / peers.min(axis=1), "peer": peers.idxmin(axis=1)}
-    )
-    table = table.assign(coverage=totals["inside"] / totals["cells"], held_out=held_out)
-    report(args.out, yardstick, table.rename_axis("task"), 4)
-    for label, part in (
-        ("all", table),
-        ("tuned on", table[~held_out]),
-        ("held out", table[held_out]),
-    ):
-        print(f"{label}: {geometric_mean(part['ratio']):.3f}, worst {part['ratio'].max():.3f}")
+    summarise(args, yardstick, totals, peers, held_out)
     print(
         f"{totals['warned'].sum()} of {totals['fits'].sum()} fits warned of convergence", flush=True
     )
@@ -120,8 +137,11 @@ def main():
     parser.add_argument("yardsticks", nargs="*", default=YARDSTICKS)
     parser.add_argument("--only", nargs="+", metavar="PREFIX", default=[""])
     parser.add_argument("--joint", action="store_true", help="pass each table as a joint panel")
+    parser.add_argument("--new-items", action="store_true", help="score only fev.new_items")
     parser.add_argument("--out", type=Path, default=Path("results/accuracy"))
     args = parser.parse_args()
+    if args.new_items:
+        return print(f"joint over separate, on new items: {fev.new_items(args.data):.3f}")
     for yardstick in args.yardsticks:
         run(args, yardstick)
 

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
-
 
 def _run_one(job, arguments, path):
     with warnings.catch_warnings():
@@ -34,8 +32,6 @@ def run_jobs(job, jobs, out, label):
     todo = [
         (arguments, path) for arguments, path in zip(jobs, paths, strict=True) if not path.exists()
     ]
-    for kind in (DGFCForecaster, AutoDGFCForecaster) if todo else ():  # compile once, not by worker
-        kind(n_draws=1, n_warmup=0).set_config(warnings="off").fit(np.arange(9.0)).predict_var([1])
     running = joblib.Parallel(n_jobs=-1, return_as="generator_unordered")(
         joblib.delayed(_run_one)(job, *item) for item in todo
     )

@@ -22,22 +22,17 @@ SHORT = {"n_draws": 100, "n_warmup": 60, "n_jobs": 1, "random_state": 0}
 
 
 def pytest_configure(config):
-    """Before any worker starts, compile each sweep once, side by side, and import ArviZ.
+    """Before any worker starts, fill the cache on every core, and import ArviZ.
 
-    Tests then all run cached code, which may round differently from code just compiled. And two
-    workers that write ArviZ's daily notice at once can crash.
+    Two workers that write ArviZ's daily notice at once can crash.
     """
     if hasattr(config, "workerinput"):
         return
-    code = "from conftest import *; {}(n_draws=2, n_warmup=1).fit(mixed_frame()).predict([1])"
-    compiling = [
-        subprocess.Popen([sys.executable, "-W", "ignore", "-c", code.format(x)], cwd=ROOT / "tests")
-        for x in ("dgfc", "auto")
-    ]
-    with warnings.catch_warnings(action="ignore"):
+    with (
+        subprocess.Popen([sys.executable, "-m", "sktime_dgfc.precompile"], cwd=ROOT),
+        warnings.catch_warnings(action="ignore"),
+    ):
         importlib.import_module("arviz")
-    for process in compiling:
-        process.wait()  # a failure shows in the tests
 
 
 def data_folder(name):

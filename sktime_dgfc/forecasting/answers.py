@@ -15,11 +15,12 @@ from ..model.prediction.checks import absurd_series, pressed_series, replace_fai
 from ..model.prediction.components import component_names
 from ..model.prediction.gaps import with_exog
 from .cautions import Found, horizon_findings, name_of, worded
-from .fitted import Fitted, naming, one_blas_thread
+from .fitted import Fitted
 from .hierarchy import TOTAL, after_their_end, node_cells
 from .horizon import Asked, Reach, check_exog, last_rows, reach_of
 from .inputs.frames import Key
 from .inputs.history import Part
+from .tasks import naming, one_blas_thread
 
 Pieces = Iterator[tuple[Ints, Floats]]  # rows of a timeline, and an array (., row, series)
 Summary = Callable[[Floats], Floats]  # over the first axis

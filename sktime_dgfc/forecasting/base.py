@@ -27,6 +27,7 @@ from .inputs.arguments import check_bounds, check_choice, check_count, per_colum
 from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
 from .inputs.holidays import Sealed, is_calendar
 from .instance import Recipe
+from .tasks import Settings
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _LIBRARIES = ("sktime_dgfc", "sktime", "skbase")
@@ -78,13 +79,13 @@ class BaseDGFCForecaster(Boundary):
         """Return the recipe with the arguments that are the forecaster's own."""
         return common
 
-    def _settings(self, columns: pd.Index) -> learning.Settings:
+    def _settings(self, columns: pd.Index) -> Settings:
         check_choice("point", self.point, ("mean", "median"))
         check_choice("panel", self.panel, ("separate", "joint"))
         nonnegative = per_column("nonnegative", self.nonnegative, (True, False), columns)
         common = Recipe(None, nonnegative, check_bounds(self.bounds, columns), self.holidays)
         recipe = self._recipe(common, columns)
-        return learning.Settings(recipe, self.get_params(deep=False), self.get_config())
+        return Settings(recipe, self.get_params(deep=False), self.get_config())
 
     def _warn(self, cautions: list[str], category: type[Warning] = UserWarning) -> None:
         for caution in dict.fromkeys(cautions):

@@ -1,19 +1,14 @@
 """All that a forecaster has learned, and how frames add to it."""
 
 import zlib
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sktime.utils.parallel import parallelize
-from threadpoolctl import ThreadpoolController
 
 from ..model.limits import check_table_size
 from ..model.options import SeriesError
-from ..model.sampling.chains import Watch, watching
 from ..model.table import FEWEST_ROWS
 from .grouping import groupings
 from .hierarchy import Nodes, check_nodes, with_retired
@@ -24,7 +19,8 @@ from .inputs.history import History, Part, empty_history, merged, part_of, split
 from .inputs.holidays import by_series
 from .inputs.labels import Coding, learn_coding
 from .inputs.timeline import regular_index
-from .instance import Instance, Recipe, can_filter, filter_instance, fit_instance
+from .instance import Instance, Recipe, can_filter
+from .tasks import Settings, Task, naming, run_tasks
 
 
 class Fitted(NamedTuple):
@@ -69,88 +65,6 @@ class Fitted(NamedTuple):
 
     def __deepcopy__(self, memo: Any) -> "Fitted":
         return self
-
-
-class Settings(NamedTuple):
-    """What a forecaster contributes to a fit."""
-
-    recipe: Recipe
-    params: dict[str, Any]
-    config: dict[str, Any]
-
-
-class Task(NamedTuple):
-    """What one worker needs to fit or update an instance."""
-
-    key: Key
-    history: History
-    recipe: Recipe
-    seed: int
-    old: Instance | None
-    resample: bool
-
-
-@contextmanager
-def naming(key: Key, series: Sequence[Hashable]) -> Iterator[None]:
-    """Put the column's and the instance's names into errors."""
-    try:
-        try:
-            yield
-        except SeriesError as error:
-            raise ValueError(f"Column {series[error.position]!r} {error.problem}") from None
-    except ValueError as error:
-        if not key:
-            raise
-        raise ValueError(f"In instance {key if len(key) > 1 else key[0]!r}: {error}") from None
-
-
-_libraries = cache(ThreadpoolController)
-
-
-def one_blas_thread() -> Any:
-    """Keep BLAS to one thread: more would fight the chains, and round differently in a worker."""
-    return _libraries().limit(limits=1, user_api="blas")
-
-
-def _run_task(task: Task, settings: Settings, series: pd.Index, watch: Watch) -> Instance:
-    with naming(task.key, series):
-        if task.old and not task.resample:
-            return filter_instance(task.history, task.recipe, task.old)
-        sampling = check_sampling(settings.params)
-        return fit_instance(task.history, task.recipe, sampling, task.seed, task.old, watch)
-
-
-def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
-    watch = Watch(check_sampling(meta["settings"].params).n_threads)  # here, where it is a worker
-    with one_blas_thread():
-        return _run_task(task, meta["settings"], meta["series"], watch)
-
-
-def _run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[Instance]:
-    """Carry out the tasks: a panel's on sktime's back end if one is set, and else on threads."""
-    backend, sampling = settings.config["backend:parallel"], check_sampling(settings.params)
-    if not tasks:
-        return []
-    if len(tasks) > 1 and backend not in (None, "None"):
-        meta, options = (
-            {"settings": settings, "series": series},
-            settings.config["backend:parallel:params"],
-        )
-        return parallelize(_run_in_worker, tasks, meta, backend.removesuffix("_lazy"), options)
-    unit = "instance" if len(tasks) > 1 else "sweep"
-    with one_blas_thread(), watching(sampling.n_threads, sampling.progress, unit) as watch:
-        if len(tasks) == 1:
-            return [_run_task(tasks[0], settings, series, watch)]
-
-        def run(task: Task, n_threads: int) -> Instance:
-            instance = _run_task(task, settings, series, watch.within(n_threads))
-            watch.advance(1)
-            return instance
-
-        watch.expect(len(tasks))
-        first = run(tasks[0], watch.n_threads)  # alone, since it may have to compile
-        each = max(watch.n_threads // (len(tasks) - 1), 1)
-        return [first, *watch.run([partial(run, task, each) for task in tasks[1:]])]
 
 
 def _own_recipe(fitted: Fitted, recipe: Recipe, key: Key, history: History) -> Recipe:
@@ -222,7 +136,7 @@ def _take_in(
         tasks.append(
             Task(key, history, recipe, old.seed if old else own_seed, old, resample or forced)
         )
-    done = dict(zip((task.key for task in tasks), _run_tasks(tasks, settings, series), strict=True))
+    done = dict(zip((task.key for task in tasks), run_tasks(tasks, settings, series), strict=True))
     return fitted._replace(instances=fitted.instances | done)
 
 

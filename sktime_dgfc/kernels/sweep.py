@@ -189,6 +189,12 @@ SCRATCH = {
 }
 
 
+def steps_with_own_states() -> list[Step]:
+    """Return every step that a model with own states may have."""
+    others = steady_rounds, factors_and_warp, var_latents, regressions
+    return [step for step in SCRATCH if step not in others]
+
+
 def sweep_for(data: Data, n_factors: int) -> list[Step]:
     """Return the steps of one sweep: Algorithm 3, with the model's terms and the moves."""
     if data.var:

@@ -62,15 +62,20 @@ def chosen(columns: Any, available: pd.Index) -> list[Any]:
     return names
 
 
+def keys_of(instances: Any, available: list[Any]) -> list[Any]:
+    """Return the keys of the instances to draw."""
+    if instances is None:
+        return available
+    keys = [key if isinstance(key, tuple) else (key,) for key in instances]
+    if unknown := [key for key in keys if key not in available]:
+        raise ValueError(f"instances names {unknown}, but they are like {available[0]}.")
+    return keys
+
+
 def nodes_of(index: pd.Index, instances: Any) -> dict[Any, np.ndarray]:
     """Return the rows of each instance to draw, by title; a single table's title is empty."""
     places = rows_by_instance(index)
-    if instances is None:
-        return places
-    keys = [key if isinstance(key, tuple) else (key,) for key in instances]
-    if unknown := [key for key in keys if key not in places]:
-        raise ValueError(f"instances names {unknown}, but they are like {next(iter(places))}.")
-    return {key: places[key] for key in keys}
+    return {key: places[key] for key in keys_of(instances, list(places))}
 
 
 def title_of(key: tuple[Any, ...], name: Hashable) -> Hashable:

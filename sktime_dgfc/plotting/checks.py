@@ -8,17 +8,37 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..forecasting.reports import history_frame
+from ..forecasting.reports import anomalies, history_frame
 from ..metrics import aligned
 from .canvas import BLUE, chosen, label_axes, new_panels, nodes_of, times_of, title_of
 
 _MOST_LAGS = 30
+_MARKS = {"wild": ("x", "#c0392b"), "closed": ("s", "0.45"), "break": ("^", "#e08a00")}
+
+
+def _mark_anomalies(ax: Axes, errors: pd.Series, found: pd.DataFrame) -> None:
+    times = errors.index.get_level_values(-1)
+    for kind, (marker, colour) in _MARKS.items():
+        if (marked := times.isin(found["time"][found["kind"] == kind])).any():
+            at = times_of(errors.index)[marked]
+            ax.plot(at, errors[marked], marker, color=colour, markersize=4, label=kind)
+    if len(found):
+        ax.legend(fontsize=8, frameon=False, ncols=3)
+
+
+def _anomalies_of(fitted: Any, key: tuple[Any, ...], name: Any) -> pd.DataFrame:
+    found, series = anomalies(fitted.instance(key), fitted.series()), name
+    if fitted.nodes:
+        series = (*key, name)
+    return found[np.array([label == series for label in found["series"]], bool)]
 
 
 def plot_residuals(
     forecaster: Any, columns: Any = None, axes: Any = None, instances: Any = None
 ) -> np.ndarray:
     """Draw each series' one-step errors over time, and their autocorrelations.
+
+    The cells that Auto judged wild, closed or a break are marked.
 
     Parameters
     ----------
@@ -53,6 +73,7 @@ def plot_residuals(
         own = errors[name].iloc[nodes[key]]
         left.plot(times_of(own.index), own, color=BLUE, linewidth=0.7)
         left.axhline(0, color="black", linewidth=0.7)
+        _mark_anomalies(left, own, _anomalies_of(forecaster._fitted, key, name))
         label_axes(left, times_of(own.index))
         z = (own - own.mean()).fillna(0.0).to_numpy()
         lags = np.arange(1, min(_MOST_LAGS, len(z) // 3) + 1)

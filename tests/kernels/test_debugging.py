@@ -29,7 +29,7 @@ def run(arguments, **flags):
     done = subprocess.run(
         [sys.executable, *arguments], env=os.environ | flags, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr[-2000:]
+    assert done.returncode == 0 and "IndexError" not in done.stderr, done.stderr[-2000:]
     return done.stdout.split()
 
 

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import daily, dgfc, mixed_frame
+from conftest import auto, daily, dgfc, mixed_frame
 
 from sktime_dgfc import DGFCForecaster, PathDistribution, plotting
 from sktime_dgfc.datasets import load_crime
@@ -82,3 +82,11 @@ def test_components_and_residuals_of_a_chosen_node(y):
     assert right.patches[0].get_height() == pytest.approx(residuals.autocorr(), abs=0.05)
     (fan,) = plotting.plot_fan(forecaster.predict_proba([1, 2]), panel, **chosen)
     np.testing.assert_array_equal(fan.lines[1].get_ydata(), panel.loc["b", "size"])
+
+
+def test_the_residuals_plot_marks_autos_anomalies(rng):
+    y = daily(rng.normal(100, 2, 120))
+    y.iloc[30], y.iloc[60:70] = 900, 0
+    ax = plotting.plot_residuals(auto().fit(y))[0, 0]
+    marked = {line.get_label(): len(line.get_xdata()) for line in ax.lines[2:]}
+    assert marked == {"wild": 1, "closed": 10}

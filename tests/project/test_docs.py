@@ -111,6 +111,12 @@ def test_holidays_example(monkeypatch, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 2
 
 
+def test_promotions_example(monkeypatch, tmp_path):
+    effect = run_example("promotions", monkeypatch)["parts"]["promotion"]
+    assert effect.tolist() == pytest.approx([0, 0, 150, -60, 0, 0, 0, 0], abs=15)
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
 def test_hierarchy_example(monkeypatch, tmp_path):
     low, high = run_example("hierarchy", monkeypatch)["december"].loc["south", "Truro"]
     assert 170 < low < 1.8 * 150 < high < 400 and (tmp_path / "hierarchy.png").exists()

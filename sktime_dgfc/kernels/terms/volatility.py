@@ -173,7 +173,8 @@ def draw_volatility(
         state.vol_sd[i] = _update_path(rng, hyper, h, cells.calm[i], shocks, scratch.trial, sd)
         add_scaled(total.load, 1.0, shocks.load)
         add_scaled(total.number, 1.0, shocks.number)
-    draw_common_volatility(rng, hyper, state, cells, var, scratch.common)
+    if len(state.factors):  # a lone series has nothing in common
+        draw_common_volatility(rng, hyper, state, cells, var, scratch.common)
     for i in range(n):
         precision = cells.precision[i]
         set_product(precision, data.observed[i], state.tails[i])

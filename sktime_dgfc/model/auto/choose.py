@@ -45,7 +45,7 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
     treatments = [_treatment(member, look, traits) for traits in look.series]
     dynamics = member.dynamics(look, treatments) if look.rich else Dynamics(_SPARSE, 1)
     spec = Spec(
-        n_factors=dynamics.n_factors,
+        n_factors=dynamics.n_factors if len(treatments) > 1 else 0,
         prior=dynamics.prior,
         seasons=wishes.seasons,
         margins=tuple(treatment.margin for treatment in treatments),

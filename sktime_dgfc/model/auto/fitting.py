@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...kernels.compiler.jit import prepare
+from ...kernels.sweep import steps_with_own_states
 from ..anomalies.found import Anomalies, Marks
 from ..anomalies.search import with_events
 from ..anomalies.suspects import pulled_in
@@ -54,9 +56,13 @@ def judge_again(old: Pool, table: Table, wishes: Wishes, idle: Anomalies) -> Ano
 def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
     """Return the lengths that every model gets."""
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // _FIRST_WARMUP_SHARE)
-    if not any(plan.spec.volatile for plan in plans.values()):  # simple models settle sooner
-        n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // _FIRST_DRAWS_SHARE)
+    specs = [plan.spec for plan in plans.values()]
+    alone = not any(spec.n_factors for spec in specs)  # factors are what mixes slowest
+    if alone or not any(spec.volatile for spec in specs):
+        n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
+    if alone:
+        n_draws = max(min(n_draws, _FIRST_DRAWS // 2), n_draws // 2)
     return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
 
 
@@ -87,6 +93,7 @@ def fit_pool(
     table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
 ) -> Pool:
     """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
+    prepare(steps_with_own_states())  # if there is anything to compile, all at once
     anomalies, found = _look(table, wishes, idle)
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)

@@ -27,8 +27,9 @@ _ORIGINS = 16
 _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
 _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
-_TOLERANCE = 0.13
+_TOLERANCE = 0.2
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
+_TOO_LITTLE_EVIDENCE = 4.0  # where even a model that errs twice as much would keep its weight
 _FEWEST_ROWS = 12
 _HORIZON_RANGE = (6, 168)  # rows
 _HISTORY_A_HORIZON = 5
@@ -72,6 +73,9 @@ def learn_weights(fits: list[Fit]) -> Floats:
         return equal
     horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), length // _HISTORY_A_HORIZON)
     first = max(length // 3, length - _RECENT_HORIZONS * horizon - _BURN_IN)
+    evidence = (length - first) / horizon * np.sqrt(values.shape[1])
+    if evidence < _TOO_LITTLE_EVIDENCE:
+        return equal
     spacing = ((np.arange(_ORIGINS) + _GOLDEN * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))
     steps = np.unique(np.geomspace(1, horizon, _MOST_STEPS).astype(int)) - 1
@@ -84,7 +88,6 @@ def learn_weights(fits: list[Fit]) -> Floats:
     scores = np.nan_to_num([_score(part) for part in errors], nan=np.inf, posinf=np.inf)
     if np.isinf(scores).all():
         return equal
-    evidence = (length - first) / horizon * np.sqrt(values.shape[1])
     excess = (scores + TINY) / (scores.min() + TINY) - 1
     weights = np.maximum(1 - (excess / (_TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))) ** 2, 0.0)
     return weights / weights.sum()

@@ -33,6 +33,14 @@ class Rows(NamedTuple):
         times = self.number[which], self.start[which], self.stop[which]
         return Rows(*times, self.step, self.exog[:, which])
 
+    def begins_with(self, other: "Rows") -> bool:
+        """Say whether the other rows are the first of these."""
+        own = self.take(slice(len(other.number)))
+        same_times = np.array_equal(own.number, other.number) and np.array_equal(
+            own.start, other.start
+        )
+        return same_times and np.array_equal(own.exog, other.exog, equal_nan=True)
+
     def of(self, series: int) -> "Rows":
         """Return the rows with only one series' X."""
         return self._replace(exog=self.exog[series, None]) if len(self.exog) > 1 else self

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.tuples import Floats
 from ..calendar.rows import Rows
 from ..result import Fit
-from ..terms.design import CHANGES, LEVELS, regressors
+from ..terms.design import CHANGES, LEVELS, Regressors, regressors
 from ..terms.term import LEVEL, Component
 from .outlook import Outlook
 from .paths import Piece, to_working
@@ -26,7 +26,7 @@ def component_names(fit: Fit) -> list[Component]:
     return list(dict.fromkeys([_FACTORS, *seasons, *evolving, *names]))
 
 
-def _switched_off(fit: Fit, rows: Rows) -> Rows:
+def switched_off(fit: Fit, rows: Rows) -> Rows:
     """Return the rows with every flag of X at zero, and its other columns at their means."""
     exog = fit.rows.exog
     flags = ((exog == 0) | (exog == 1) | np.isnan(exog)).all(axis=(0, 1))
@@ -51,7 +51,8 @@ def component_effects(
     rows = Outlook(fit, rows.take(slice(piece.first + piece.values.shape[1]))).rows
     columns = regressors(design, rows, piece.first)
     if rows.exog.shape[2]:
-        off = regressors(design, _switched_off(fit, rows), piece.first)
+        off = regressors(design, switched_off(fit, rows), piece.first)
+        columns = Regressors(columns.common.copy(), columns.private.copy())
         of_x, p = np.array([isinstance(name, int) for name in components]), off.common.shape[1]
         columns.common[:, of_x[:p]] -= off.common[:, of_x[:p]]
         if off.private.size:

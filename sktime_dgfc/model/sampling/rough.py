@@ -70,7 +70,7 @@ def rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> d
     }
 
 
-def rough_volatility(data: Data, shocks: Floats, var: bool) -> dict[str, Floats]:
+def rough_volatility(data: Data, shocks: Floats, n_factors: int) -> dict[str, Floats]:
     """Return log variances and rhythms that follow the size of the standardised errors, in part."""
     n, length = shocks.shape
     log_vol, rhythm = np.zeros((n + 1, length)), np.ones((n, data.slots.max(initial=-1) + 1))
@@ -80,13 +80,15 @@ def rough_volatility(data: Data, shocks: Floats, var: bool) -> dict[str, Floats]
         level = (squares @ member + _RHYTHM_ROWS) / (member.sum(axis=0) + _RHYTHM_ROWS)
         rhythm /= level
         squares = squares / level[:, slots]
-    if data.volatile and not var:
+    if data.volatile and not data.var:
         for window in _WINDOWS:
             squares = uniform_filter1d(squares, window)
         log_vol[:n] = _FOLLOWED * np.log(_LEAST_VARIANCE + (1 - _LEAST_VARIANCE) * squares)
         log_vol[n] = log_vol[:n].mean(axis=0) * (1 - 1 / n)
         log_vol[:n] -= log_vol[n]
     vol_sd = np.clip(_SHOCK_SHARE * log_vol.std(axis=1), *_SHOCK_RANGE)
-    if var:  # only the common variance moves
+    if data.var:  # only the common variance moves
         vol_sd[:n] = 0.0
+    if not n_factors:  # and here only the series' own
+        vol_sd[n] = 0.0
     return {"log_vol": log_vol, "vol_sd": vol_sd, "rhythm": rhythm}

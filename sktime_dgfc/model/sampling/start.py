@@ -134,7 +134,7 @@ def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     g = np.linalg.solve(
         before @ before.T + ridge, before @ after.T + hyper.transition_mean * ridge
     ).T.astype(float, order="C")
-    if (root := np.abs(np.linalg.eigvals(g)).max()) > _LARGEST_ROOT:
+    if (root := np.abs(np.linalg.eigvals(g)).max(initial=0.0)) > _LARGEST_ROOT:
         g *= _LARGEST_ROOT / root
     errors = after - g @ before
     return g, errors @ errors.T / max(errors.shape[1], 1) + _LEAST_INNOVATION * identity
@@ -167,7 +167,7 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     errors = one_step_errors(guess.latents - pilot)
     size = np.maximum(typical_size(errors), _LEAST_ERROR)
     shocks = np.clip(np.nan_to_num(errors / size), -CLIP, CLIP)
-    common = rough_shrinkage(data, guess, size, shocks) | rough_volatility(data, shocks, spec.var)
+    common = rough_shrinkage(data, guess, size, shocks) | rough_volatility(data, shocks, k)
     regression = regression_term(data, common["coef"])
     rest = guess.latents - regression
     rest = np.where(np.isnan(rest), 0.5 * (carried(rest) + mean(rest)), rest)

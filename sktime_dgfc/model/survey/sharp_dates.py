@@ -6,6 +6,7 @@ what the best of so many reaches by chance. The one that explains most is taken 
 goes on with what is left.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +62,12 @@ def _departures(values: Floats, window: int) -> Floats:
     return (z - mean(np.clip(z, -CLIP, CLIP))).T
 
 
-def _candidates(days: Ints, ways: list[Way]) -> tuple[list[Date], sparse.csr_array]:
+@lru_cache(4)  # the instances of a panel mostly have the same days
+def _candidates(listed: bytes, weekly: bool) -> tuple[list[Date], sparse.csr_array]:
     """Return every date that recurs in the history, and a row of marks for each."""
     dates: list[Date] = []
-    marks = []
-    for way in ways:
+    days, marks = np.frombuffer(listed, np.int64), []
+    for way in _WEEKLY if weekly else _DAILY:
         keys = way.keys(days)
         cells = keys.ravel(), np.tile(np.arange(len(days)), way.span)
         marked = sparse.csr_array((np.ones(keys.size), cells)).sign()
@@ -110,7 +112,7 @@ def sharp_dates(residuals: Floats, rows: Rows) -> tuple[Date, ...]:
     if not (weekly or rows.on_wall_clock()) or rows.start[-1] - rows.start[0] < _SHORTEST_HISTORY:
         return ()
     values, days = _by_day(residuals, rows.days())
-    dates, marks = _candidates(days, _WEEKLY if weekly else _DAILY)
+    dates, marks = _candidates(days.tobytes(), weekly)
     if not dates:
         return ()
     z = _departures(values, _NEIGHBOUR_WEEKS if weekly else _NEIGHBOUR_DAYS)

@@ -1,5 +1,7 @@
 """A design: the terms of a model, and their columns stacked for any rows."""
 
+import threading
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from .term import Column, Term
 from .trend import DRIFT, INTERCEPT, Trend
 
 LEVELS, CHANGES = range(2)  # the two forms of each column
+_REMEMBERED = 3
+_MOST_BYTES = 2e7  # of each
 
 
 class Design(NamedTuple):
@@ -102,8 +106,7 @@ def stacked(parts: list[Floats], length: int) -> tuple[Floats, Floats]:
     return common, np.concatenate(private, axis=1) if private else np.zeros((0, 1, length))
 
 
-def regressors(design: Design, rows: Rows, first: int = 0) -> Regressors:
-    """Return the columns from row first on."""
+def _computed(design: Design, rows: Rows, first: int) -> Regressors:
     before = max(first - 1, 0)
     parts = [term.columns(rows, before) for term in design.terms]
     common, private = (
@@ -112,3 +115,25 @@ def regressors(design: Design, rows: Rows, first: int = 0) -> Regressors:
     if design.has_trend():  # a trend's difference, the drift, takes the constant's place
         common[CHANGES, INTERCEPT], common[CHANGES, DRIFT] = 1.0, 0.0
     return Regressors(common, private)
+
+
+class _Recent(threading.local):
+    """The last few columns that a thread has made: the models of a pool all ask for the same."""
+
+    def __init__(self) -> None:
+        self.made: deque[tuple[Design, Rows, int, Regressors]] = deque(maxlen=_REMEMBERED)
+
+
+_recent = _Recent()
+
+
+def regressors(design: Design, rows: Rows, first: int = 0) -> Regressors:
+    """Return the columns from row first on. They may be shared, and must not be changed."""
+    for known, longer, start, columns in _recent.made:
+        if known is design and start <= first and longer.begins_with(rows):
+            within = slice(first - start, len(rows.number) - start)
+            return Regressors(columns.common[..., within], columns.private[..., within])
+    columns = _computed(design, rows, first)
+    if columns.common.nbytes + columns.private.nbytes < _MOST_BYTES:
+        _recent.made.append((design, rows._replace(exog=rows.exog.copy()), first, columns))
+    return columns

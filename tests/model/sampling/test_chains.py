@@ -1,10 +1,7 @@
 """Convergence, diagnostics, and how the chains are run."""
 
 import _thread
-import os
-import shutil
 import signal
-import subprocess
 import sys
 import threading
 import warnings
@@ -13,7 +10,7 @@ import arviz
 import joblib
 import numpy as np
 import pytest
-from conftest import ROOT, SHORT, dgfc, lead, mixed_frame
+from conftest import SHORT, dgfc, lead, mixed_frame
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sktime.datasets import load_uschange
@@ -123,38 +120,3 @@ def test_progress_shows_at_a_terminal_but_not_in_a_backtest(y, capsys, monkeypat
     assert "sweep" not in capsys.readouterr().err
     dgfc().fit(y)
     assert "sweep" in capsys.readouterr().err
-
-
-def test_compiling_says_so_once_and_works_with_nowhere_to_cache(tmp_path):
-    """Files stand where the cache folders would go, which stops even root from writing."""
-    shutil.copytree(
-        ROOT / "sktime_dgfc", tmp_path / "sktime_dgfc", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (tmp_path / "sktime_dgfc/__init__.py").write_text("")
-    (tmp_path / "sktime_dgfc/kernels/prediction/__pycache__").touch()
-    (tmp_path / "blocked").touch()
-    code = """
-import numpy as np
-from sktime_dgfc.kernels.prediction.ranks import to_ranks
-x = np.array([[0.5]])
-to_ranks(x, np.zeros(1, int), np.float32([[0, 1]]), 0, np.array([0.0, 4.0]), np.array([1, 0]))
-print(x[0, 0])"""
-
-    def run(home):
-        environment = os.environ | {
-            "HOME": str(home),
-            "XDG_CACHE_HOME": str(home),
-            "NUMBA_CACHE_DIR": "",
-        }
-        done = subprocess.run(
-            [sys.executable, "-c", code],
-            cwd=tmp_path,
-            env=environment,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        assert done.stdout == "2.0\n"
-        return done.stderr.count("compiling")
-
-    assert [run(tmp_path / "blocked"), run(tmp_path / "home"), run(tmp_path / "home")] == [1, 1, 0]
