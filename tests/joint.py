@@ -155,7 +155,7 @@ def draw_regression(rng, case, hyper):
         "reach": np.array([1.0, 0.5, 2.0]),
         "group_effect": np.array([[0, 0.8, -0.4], [0, -0.6, 0], [0, 0.8, 0.5]])[:, :p]
         * case.sharing,
-        "borrowed": np.array([0, 0, 6.0 if case.own and case.regressors else 0]),
+        "borrowed": np.array([0.0, 0.0, 6.0 if case.own and case.regressors else 0]),
     }
     local = rng.standard_cauchy((n, g)) ** 2
     common, scale = (hyper.coef_scale * rng.standard_cauchy((2, g))) ** 2

@@ -68,7 +68,7 @@ def _lifetime(instance: Instance, i: int) -> str:
     marks, seen = instance.pool.anomalies.closed, np.flatnonzero(~np.isnan(y))
     closed, running = marks.row[marks.series == i], np.flatnonzero(np.abs(y) > 0)
     note = ""
-    if len(closed) and np.count_nonzero(closed < running[0]) > 1:
+    if len(closed) and np.count_nonzero(closed < running[0]) > np.diff(running).max(initial=1):
         note += f"; launched at {timeline[running[0]]}, and the zeros before are left out"
     idleness = instance.pool.anomalies.idleness
     if any(one.series == i and one.shut * (1 - one.reopens) > 0.5 for one in idleness):

@@ -34,6 +34,7 @@ class Encoding(NamedTuple):
     rhythms: Rhythms = ()
     echo: Echo | None = None
     group_effect: Floats | None = None  # (n, p); see ``sampling.groups``
+    levels: Floats | None = None  # (n,) that a shared effect changes by the same share
 
     def working(self, values: Floats) -> Floats:
         """Return the working values, as (series, time)."""

@@ -1,7 +1,7 @@
-"""Series of a joint panel that have no value yet, and so take after their group.
+"""New series of a joint panel, which take after their group.
 
-Each is given its group's median for the last few rows. The models then treat it as any new series,
-and its paths are spread over the levels that the group's members have.
+One that has no value yet is given its group's median for the last few rows. The models then
+treat it as any new series, and its paths are spread over the levels in the group.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,12 @@ import numpy as np
 
 from ..kernels.tuples import Floats, Ints
 from .margins.scales import Support
-from .pilot import carried
+from .pilot import carried, mean
 from .table import Table
 
 _LENT_ROWS = 3
 _RECENT_ROWS = 12
+_MOST_SEASONAL = 3.0
 _LEVELS = (np.arange(21) + 0.5) / 21  # quantiles; an odd number, so that they fall on all draws
 
 
@@ -40,6 +41,18 @@ def _peers(i: int, has_values: np.ndarray, groupings: Ints) -> np.ndarray:
         if np.count_nonzero(closer := peers & (labels == labels[i])) > 1:
             peers = closer
     return peers
+
+
+def usual_levels(values: Floats, groupings: Ints) -> Floats:
+    """Return each series' mean; for a new one, less the season that its group had in its rows."""
+    seen, levels = np.isfinite(values.T), mean(values.T)[:, 0]
+    long = seen.sum(axis=1) >= _RECENT_ROWS
+    for i in np.flatnonzero(~long).tolist() if len(groupings) else ():
+        peers = values.T[_peers(i, long & (levels > 0), groupings)]
+        if len(peers):
+            season = np.median(mean(peers[:, seen[i]]) / mean(peers))
+            levels[i] /= np.clip(season, 1 / _MOST_SEASONAL, _MOST_SEASONAL)
+    return levels
 
 
 def with_newcomers(table: Table, groupings: Ints) -> tuple[Table, tuple[Newcomer, ...]]:

@@ -86,7 +86,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
         volatility_scale tail_df own_persistence own_persistence_sd own_variance slope_persistence
         slope_variance cycle_variance""",
     ),
-    "encoding": (Encoding, "scales margins design rhythms echo group_effect"),
+    "encoding": (Encoding, "scales margins design rhythms echo group_effect levels"),
     "scale": (Scale, "support difference offset tamed straight"),
     "support": (Support, "whole floor ceiling pack"),
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),

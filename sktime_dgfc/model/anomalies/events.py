@@ -182,9 +182,9 @@ class _Round:
         # An estimate that averages over many errors is nearer to normal than any one of them.
         ordinary = _log_t(scores, df * np.maximum(self.scan.jump_rows[j, inside], 1.0))
         odds = _log_event(scores) - ordinary + np.log(_BREAKS / len(seen))
-        at = int(inside[odds.argmax()])
+        at = int(inside[scores.argmax()])
         lasts = _lasts(self.rest[j, seen], int(np.searchsorted(seen, at)), self.scan.jump[j, at])
-        return at, float(scores[odds.argmax()]), float(logsumexp(odds)) if lasts else -np.inf
+        return at, float(scores.max()), float(logsumexp(odds)) if lasts else -np.inf
 
 
 def step_columns(jumps: Floats) -> Floats:

@@ -58,10 +58,9 @@ def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // _FIRST_WARMUP_SHARE)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // _FIRST_DRAWS_SHARE)
     specs = [plan.spec for plan in plans.values()]
-    alone = not any(spec.n_factors for spec in specs)  # factors are what mixes slowest
-    if alone or not any(spec.volatile for spec in specs):
+    if not any(spec.volatile for spec in specs):  # simple models settle sooner
         n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
-    if alone:
+    if not any(spec.n_factors for spec in specs):  # factors are what mixes slowest
         n_draws = max(min(n_draws, _FIRST_DRAWS // 2), n_draws // 2)
     return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
 

@@ -67,8 +67,9 @@ def treat_as_returning(traits: Traits) -> Treatment:
             return Treatment(MarginKind.POWER, f"wanders ({evidence})", traits.difference)
         if traits.persistence > 0.98:  # ranks would lose the size of its steps
             return Treatment(MarginKind.POWER, f"moves steadily, with noise ({evidence})")
-    if traits.broken:
-        return Treatment(MarginKind.POWER, "ranks would lose the size of its break")
+    if traits.broken or traits.peaked:
+        what = "break" if traits.broken else "peaks"
+        return Treatment(MarginKind.POWER, f"ranks would lose the size of its {what}")
     return Treatment(MarginKind.SPLINE, f"returns to its mean, or is noisy ({evidence})")
 
 

@@ -32,6 +32,7 @@ _TOTAL_STEPS = 20  # that tell a running total from a run of luck
 _CORRECTIONS, _CORRECTED = 0.02, 0.1  # of a running total's steps, and of its rise
 _SIGN_OF_PERSISTENCE = 0.15  # autocorrelation, beyond one standard error
 _LONG_HORIZON = 12  # rows
+_PEAK_SPREADS, _PEAK_ERRORS = 2.7, 6.0
 _MEMORY = 10  # rows that count as recent
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
@@ -46,6 +47,7 @@ class Traits(NamedTuple):
     returns: bool = False  # its swings fade well within the usual horizon
     persistence: float = 0.0  # lag-1 autocorrelation
     rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
+    peaked: bool = False  # its season or X takes it far out on a few rows
     naive: float = np.inf  # error of the last value over that of a moving average
 
 
@@ -67,7 +69,8 @@ def _naive_ratio(z: Floats) -> Floats:
     t -= mean(t)
     z = z - mean(z) - t * mean(t * z) / np.maximum(mean(t * t), TINY)
     full = carried(z)
-    errors = np.nan_to_num(np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])) + TINY
+    errors = np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])
+    errors = np.where(np.isnan(errors[0]), 0.0, errors) + TINY
     recent = np.exp(-np.arange(z.shape[1] - 1)[::-1] / _MEMORY)
     return np.minimum(np.divide(*errors.sum(axis=2)), np.divide(*(errors @ recent)))
 
@@ -110,6 +113,14 @@ def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
     return Traits(bool(coarse), short, broken)
 
 
+def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
+    """Mark the series whose regression reaches far, both in their spread and in their errors."""
+    centred = latents - mean(latents)
+    reach = np.nan_to_num(np.abs(centred - residuals)).max(axis=1)
+    spread, errors = (np.sqrt(mean(a**2))[:, 0] for a in (centred, residuals))
+    return (reach > _PEAK_SPREADS * spread) & (reach > _PEAK_ERRORS * errors)
+
+
 def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey) -> list[Traits]:
     """Fill in the rest of the traits, from the residuals z."""
     lag = max(1, min(usual_horizon(table.rows, survey.seasons), z.shape[1] // 8))
@@ -118,7 +129,7 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
     rebounds = mean(changes[:, 1:] * changes[:, :-1]) / step
     measures = np.hstack([autocorrelation(z), rebounds, _naive_ratio(z)[:, None]]).tolist()
-    traits = list(traits)
+    traits, peaked = list(traits), _is_peaked(survey.latents, z)
     for i, y in enumerate(table.values.T):
         if np.isfinite(y).sum() < _FEWEST or np.nanmin(y) == np.nanmax(y):
             continue
@@ -126,7 +137,12 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
         returns = bool(memory[i, 0] < 0.5 and (lag > _LONG_HORIZON or len(y) < _FEW_ROWS))
         persistence, rebound, naive = measures[i]
         traits[i] = traits[i]._replace(
-            difference=kind, returns=returns, persistence=persistence, rebound=rebound, naive=naive
+            difference=kind,
+            returns=returns,
+            peaked=bool(peaked[i]),
+            persistence=persistence,
+            rebound=rebound,
+            naive=naive,
         )
     return traits
 

@@ -71,7 +71,8 @@ def learn_weights(fits: list[Fit]) -> Floats:
     length, equal = len(values), np.full(count, 1 / count)
     if count == 1 or length < _FEWEST_ROWS:
         return equal
-    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), length // _HISTORY_A_HORIZON)
+    affordable = max(min(length // _HISTORY_A_HORIZON, _MOST_STEPS), length // _RECENT_HORIZONS)
+    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), affordable)
     first = max(length // 3, length - _RECENT_HORIZONS * horizon - _BURN_IN)
     evidence = (length - first) / horizon * np.sqrt(values.shape[1])
     if evidence < _TOO_LITTLE_EVIDENCE:

@@ -149,7 +149,8 @@ def _with_borrowed(scale: Floats, counts: Ints, per_share: Floats) -> Floats:
     telling = (counts >= FEW) & (per_share > 0)
     usual = np.median(scale[telling] / per_share[telling]) if telling.any() else _USUAL_ERROR
     borrowed = np.where(per_share > 0, np.minimum(_NEWNESS * usual, 1.0) * per_share, 1.0)
-    own = np.minimum((counts - 1) / (FEWEST_ROWS - 1), 1.0)
+    # The spread of a few values holds their season too, so others' errors are the better guide.
+    own = np.minimum((counts - 1) / ((FEW if telling.any() else FEWEST_ROWS) - 1), 1.0) ** 2
     return np.where(own < 1, np.sqrt(own * scale**2 + (1 - own) * borrowed**2), scale)
 
 

@@ -10,7 +10,8 @@ from ...kernels.prediction.forecast import Paths
 from ...kernels.tuples import Ends, Floats, Ints, Rng, Spread
 from ..result import Fit, generator, select
 from ..table import Table
-from ..terms.design import regressors
+from ..terms.design import CHANGES, regressors
+from ..terms.steps import Steps
 from .identified import own_covariance
 from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
 
@@ -145,6 +146,17 @@ def advance(fit: Fit, table: Table) -> Fit:
     return fit._replace(gap_cells=gap_cells[order], gaps=np.concatenate(gaps, axis=2)[:, :, order])
 
 
+def _unforeseen(fit: Fit, first: int, count: int) -> Floats | float:
+    """Return what breaks add to their own rows, of which the row before could know nothing."""
+    design = fit.encoding.design
+    steps = np.array([isinstance(term, Steps) for term in design.terms for _ in term.describe()])
+    if not steps.any():
+        return 0.0
+    columns = regressors(design, fit.rows.take(slice(first + count)), first)
+    changes = np.full(fit.values.shape[1], CHANGES)
+    return columns.times(fit.draws.coef[:, :, : len(steps)] * steps, changes).swapaxes(1, 2)
+
+
 def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piece]:
     """Yield draws of each row before stop, given the parameters and the rows before it.
 
@@ -161,7 +173,7 @@ def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piec
     for first in range(0, stop, size):
         bounds, offset, echo = run.bounds(first, min(first + size, len(fit.values)))
         ahead = run.take(generator(fit.seed, "fitted", first + 1), bounds, ahead=True)
-        latents = ahead.latents + offset
+        latents = ahead.latents + offset - _unforeseen(run.fit, first, offset.shape[1])
         values = to_working(fit, latents, source)
         for i, level in known.items():
             for t, seen in enumerate(level[first : first + size]):

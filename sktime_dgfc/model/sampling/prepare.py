@@ -10,6 +10,7 @@ from ..calendar.rhythms import rhythm_slots
 from ..encoding import Encoding
 from ..margins.power import FEW, PowerMargin
 from ..margins.ranks import RankMargin, tie_edges
+from ..newcomers import usual_levels
 from ..options import Difference, Spec, TrendPrior
 from ..pilot import mean, one_step_errors, typical_size
 from ..table import Table
@@ -73,10 +74,10 @@ def _coef_scales(spec: Spec, encoding: Encoding, latents: Floats) -> Floats:
     return sd
 
 
-def _reach(encoding: Encoding, values: Floats, working: Floats) -> Floats:
+def _reach(encoding: Encoding, levels: Floats, working: Floats) -> Floats:
     """Return how far a given relative change moves each latent, over the median of that."""
     reach = np.full(len(working), np.nan)
-    levels, sizes = mean(values.T)[:, 0], np.sqrt(mean((working - mean(working)) ** 2))[:, 0]
+    sizes = np.sqrt(mean((working - mean(working)) ** 2))[:, 0]
     for i, (scale, margin) in enumerate(zip(encoding.scales, encoding.margins, strict=True)):
         if scale.support.floor >= 0 and sizes[i] > 0:
             change = 1.0 if scale.difference is Difference.LOG else levels[i]
@@ -175,7 +176,10 @@ def sampler_data(
     columns, latents = regressors(design, table.rows), _rough_latents(encoding, working)
     sd, shared_sd = _coef_scales(spec, encoding, latents), _shared_scales(spec, design)
     sharing = bool(shared_sd.any())
-    reach = _reach(encoding, table.values, working) if sharing else np.ones(n)
+    if sharing and groupings is not None:
+        encoding = encoding._replace(levels=usual_levels(table.values, groupings))
+    levels = mean(table.values.T)[:, 0] if encoding.levels is None else encoding.levels
+    reach = _reach(encoding, levels, working) if sharing else np.ones(n)
     guess = Guess(latents, sd, sd, shared_sd, encoding.group_effect)
     if groupings is not None:
         shares = np.outer(reach, shared_sd > 0)
@@ -193,9 +197,9 @@ def sampler_data(
         group_effect[:, : len(shared_sd)] = encoding.group_effect
     data = Data(
         **_cells(encoding, working),
-        design=np.ascontiguousarray(columns.common),
+        design=columns.common,
         design_of=encoding.design_of(),
-        private=np.ascontiguousarray(np.hstack([columns.own(encoding.design_of()), echoes])),
+        private=np.hstack([columns.own(encoding.design_of()), echoes]),
         coef_sd=sd,
         coef_group=_coef_groups(spec, encoding, groups),
         shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
@@ -213,7 +217,8 @@ def sampler_data(
         var=spec.var,
         turns=_turns(length, len(groups)),
     )
-    return encoding, data, guess
+    arrays = (np.ascontiguousarray(x) if isinstance(x, np.ndarray) else x for x in data)
+    return encoding, Data._make(arrays), guess
 
 
 def plan_keep(encoding: Encoding, values: Floats, n_draws: int) -> Keep:

@@ -35,7 +35,7 @@ _ROWS_A_LAG = 8
 _LAG_SD = 0.5
 _FEW_VALUES = 3  # a flag or a rare change may have occurred only once, and cannot be held out
 _ROWS_TO_DOUBT = 30
-_STRAIGHT_GAIN = 2.0
+_STRAIGHT_GAIN = 5.0
 _DOUBTED_SD = 0.03
 _BROAD_WAVES = {
     Clock.DAY: Band(1, 2, 1.0),

@@ -55,6 +55,7 @@ class Survey(NamedTuple):
     supports: list[Support]
     curves: list[PowerMargin]
     groupings: Ints
+    latents: Floats  # (n, T) through the curves
     residuals: Callable[[], Floats]  # (n, T) what a pilot without a trend leaves of their latents
 
 
@@ -70,7 +71,7 @@ def _finished(
 
     supports = [curve.support for curve in curves]
     return Survey(
-        candidates.design(trend), wishes.seasons, supports, curves, wishes.groupings, residuals
+        candidates.design(trend), wishes.seasons, supports, curves, wishes.groupings, z, residuals
     )
 
 

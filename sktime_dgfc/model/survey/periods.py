@@ -19,7 +19,7 @@ from ..pilot import TINY, autocorrelation, mean
 from .screen import representatives
 
 _CHANCE = 0.005  # that noise is given a period
-_HARMONICS = (1, 2, 3, 5, 8, 16, 32)
+_HARMONICS = (1, 2, 3, 4, 6, 10, 16, 32)
 _PADDING = 4
 _FEWEST_CYCLES = 2.9
 _FEWEST_ROWS = 16
@@ -28,6 +28,9 @@ _MEDIAN_WORTH = 0.5  # of as many ordinates in a mean
 _SIDEBANDS = 0.25  # of a known season's leakage: a season that changes has lines beside its own
 _MOST_SERIES = 8
 _MOST_PEAKS = 4
+_MOST_TURNS = 6
+_RIVALS = 3
+_HARMONIC_COST = 5.0  # in deviance; by chance a harmonic gains two
 _FITTED_HARMONICS, _REMOVED_HARMONICS = 16, 96
 _ROUND = 10.0  # the deviance that a period must gain over a known or a whole one
 _IN_STEP = 0.2  # cycles, by which a period may drift from a known one over the history
@@ -76,7 +79,8 @@ def _surprise(total: float, count: int) -> float:
     return float(total - (count - 1) * np.log(total) + gammaln(count))
 
 
-def _highest_peak(ordinates: Floats, length: int) -> _Peak:
+def _peaks(ordinates: Floats, length: int) -> list[_Peak]:
+    """Return the best frequency for each number of harmonics that beats chance, the best first."""
     peaks = []
     for count in _HARMONICS:
         tops = np.arange(int(_FEWEST_CYCLES * _PADDING * count), ordinates.shape[1])
@@ -87,7 +91,7 @@ def _highest_peak(ordinates: Floats, length: int) -> _Peak:
             surprise = _surprise(sums[i, top], count) - np.log(sums.size * len(_HARMONICS) / 2)
             frequency = tops[top] / (count * _PADDING * length)
             peaks.append(_Peak(surprise, int(i), frequency, count))
-    return max(peaks)
+    return sorted((peak for peak in peaks if peak.surprise > -np.log(_CHANCE)), reverse=True)
 
 
 def _cycle(z: Floats, frequency: float, harmonics: int) -> Floats:
@@ -99,22 +103,54 @@ def _cycle(z: Floats, frequency: float, harmonics: int) -> Floats:
     return np.linalg.solve(gram, columns @ z.T).T @ columns
 
 
+def _deviance(z: Floats, frequency: float, harmonics: int) -> float:
+    return z.shape[1] * np.log(np.mean((z - _cycle(z, frequency, harmonics)) ** 2) + TINY)
+
+
+def _best_near(z: Floats, frequency: float, harmonics: int) -> tuple[float, float]:
+    """Return the least deviance near a frequency, and where it is."""
+    reach = 0.5 / (harmonics * z.shape[1])
+    best = minimize_scalar(
+        lambda trial: _deviance(z, trial, harmonics),
+        bounds=(frequency - reach, min(frequency + reach, 0.5)),
+        options={"xatol": reach / 200},
+    )
+    return float(best.fun), float(best.x)
+
+
 def _refined(z: Floats, peak: _Peak, known: Floats) -> float:
-    """Return the period near a peak that fits z (1, T) best, or a known or whole one as good."""
-    length, count = z.shape[1], min(peak.harmonics, _FITTED_HARMONICS)
-
-    def deviance(frequency: float) -> float:
-        return length * np.log(np.mean((z - _cycle(z, frequency, count)) ** 2) + TINY)
-
-    reach = 0.5 / (count * length)
-    bounds = peak.frequency - reach, min(peak.frequency + reach, 0.5)
-    best = minimize_scalar(deviance, bounds=bounds, options={"xatol": reach / 200})
-    drifts = np.abs(1 / known - best.x) * length
+    """Return the period that a peak stands for in z (1, T), or a known or whole one as good."""
+    length, most = z.shape[1], min(peak.harmonics, _FITTED_HARMONICS)
+    # A period's lines are also among those of its multiples, one of which may have won by chance.
+    trials = [
+        (*_best_near(z, peak.frequency * turns, most // turns), most // turns)
+        for turns in range(1, min(peak.harmonics, _MOST_TURNS) + 1)
+    ]
+    least, frequency, count = min(trials, key=lambda trial: trial[0] + _HARMONIC_COST * trial[2])
+    drifts = np.abs(1 / known - frequency) * length
     near = known[np.argsort(drifts)][: int((drifts < 1).any())].tolist()
-    for period in [*near, float(round(1 / best.x))]:
-        if deviance(1 / period) < best.fun + _ROUND:
+    for period in [*near, float(round(1 / frequency))]:
+        if _deviance(z, 1 / period, count) < least + _ROUND:
             return period
-    return near[0] if (drifts < _IN_STEP).any() else round(1 / best.x, 3)
+    return near[0] if (drifts < _IN_STEP).any() else round(1 / frequency, 3)
+
+
+def _account(
+    z: Floats, fitted: Floats, known: Floats, peak: _Peak
+) -> tuple[float, tuple[float, ...]]:
+    """Take out one peak after another; return the penalised deviance, and the new periods."""
+    periods: list[float] = []
+    penalty = 0.0
+    for _ in range(_MOST_PEAKS):
+        period = _refined(z[peak.series, None], peak, np.append(known, periods))
+        if period not in known and period not in periods:
+            periods.append(period)
+        cycle = _cycle(z, 1 / period, count := min(int(period / 2), _REMOVED_HARMONICS))
+        z, fitted, penalty = z - cycle, fitted + cycle, penalty + _HARMONIC_COST * count * len(z)
+        if not (peaks := _peaks(_exponentials(z, fitted), z.shape[1])):
+            break
+        peak = peaks[0]
+    return penalty + z.shape[1] * np.log(np.mean(z**2, axis=1) + TINY).sum(), tuple(periods)
 
 
 def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[float, ...]:
@@ -127,14 +163,10 @@ def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[floa
     z = np.clip(z, ordered[:, 1:2], ordered[:, -2:-1])  # one far value raises every ordinate
     rho = np.clip(autocorrelation(z - mean(z)), 0.0, 1.0)
     z, fitted = _whitened(z, rho), _whitened(fitted, rho)
-    periods: list[float] = []
-    for _ in range(_MOST_PEAKS):
-        peak = _highest_peak(_exponentials(z, fitted), z.shape[1])
-        if peak.surprise < -np.log(_CHANCE):
-            break
-        period = _refined(z[peak.series, None], peak, np.append(known, periods))
-        if period not in known and period not in periods:
-            periods.append(period)
-        cycle = _cycle(z, 1 / period, min(int(period / 2), _REMOVED_HARMONICS))
-        z, fitted = z - cycle, fitted + cycle
-    return tuple(periods)
+    firsts: list[_Peak] = []
+    for peak in _peaks(_exponentials(z, fitted), z.shape[1]):
+        if all(abs(peak.frequency - other.frequency) * z.shape[1] > 1 for other in firsts):
+            firsts.append(peak)
+    # Two periods can pass for the harmonics of a longer one, so the runner-up is followed up too.
+    accounts = [_account(z, fitted, known, peak) for peak in firsts[:_RIVALS]]
+    return min(accounts)[1] if accounts else ()

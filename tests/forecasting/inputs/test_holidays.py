@@ -80,7 +80,7 @@ def test_a_day_in_lieu_counts_as_its_holiday(code, name, day):
 @pytest.mark.parametrize("code, end", [("ES", "2005-06-30"), ("IN", "1998-06-30")])
 def test_years_that_a_calendar_lacks_are_warned_of(rng, code, end):
     y = pd.Series(rng.normal(size=60), pd.date_range(end=end, periods=60))
-    with pytest.warns(UserWarning, match="holidays is complete only for the years 200"):
+    with pytest.warns(UserWarning, match="holidays is complete only for the years '200"):
         auto(holidays=code).fit(y)
 
 

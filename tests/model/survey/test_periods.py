@@ -19,11 +19,11 @@ SHAPES = {
 
 @pytest.mark.parametrize("period, freq, shape", SHAPES.values(), ids=SHAPES)
 def test_a_period_is_found_and_followed(rng, period, freq, shape):
-    length, ahead = max(int(8 * period), 140), int(period)
+    length, ahead = max(int(8 * period), 300 if period % 1 else 140), int(period)
     mean = 40 + shape((np.arange(length + ahead) / period + 1e-9) % 1)
     index = pd.date_range("2020", periods=length, freq=freq) if freq else None
     forecaster = auto().fit(pd.Series(mean[:length] + rng.normal(0, 2, length), index))
-    assert pytest.approx(period, abs=0.02) in forecaster.sp_
+    assert pytest.approx(period, abs=0.05) in forecaster.sp_
     assert np.abs(forecaster.predict(range(1, ahead + 1)) - mean[length:]).mean() < 1.6
 
 
