@@ -66,6 +66,11 @@ class Encoding(NamedTuple):
         for i, (scale, margin) in enumerate(zip(self.scales, self.margins, strict=True)):
             check_loggable(values[:, i], scale, i)
             support = find_support(values[:, i], spec.nonnegative[i], spec.bounds[i])
+            if (
+                np.nanmax(values[:, i]) <= scale.support.ceiling
+                and support.whole == scale.support.whole
+            ):
+                support = support._replace(ceiling=min(support.ceiling, scale.support.ceiling))
             if scale.support.pack > 1:
                 support = support.in_packs(
                     math.gcd(int(scale.support.pack), int(pack_size(values[:, i])))

@@ -19,7 +19,7 @@ LIMITS = {
     "conditions": 1_000,
 }
 _MOST_BYTES = 8e9
-_PIECE_BYTES = 2.5e8
+_PIECE_BYTES = 3e7
 
 
 @cache

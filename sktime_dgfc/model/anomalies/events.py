@@ -47,6 +47,7 @@ class Evidence(NamedTuple):
 
     z: Floats  # latents, NaN where missing
     suspects: np.ndarray  # cells that are left out until they have been judged
+    gross: Floats  # log odds that a suspect is wild, by its size alone
     on_floor: np.ndarray  # cells whose small errors say nothing of the scale
     effects: Floats  # of X, holidays and dates, whose size is uncertain in proportion
     pilot: Ridge
@@ -119,9 +120,9 @@ def _beyond_both_sides(z: Floats) -> Floats:
 
 def _lasts(z: Floats, at: int, jump: float) -> bool:
     """Say whether a jump is more than the start or the end of a burst, or of a passing spell."""
-    z = (z - (z[at - 1] + z[at]) / 2) * np.sign(jump)
     burst = 2 * _LONGEST_BURST + 1
-    if len(z) - at < burst and z[-1] < 0:
+    z = (z - np.median(z[max(at - burst, 0) : at])) * np.sign(jump)
+    if len(z) - at < burst and z[at:].min() < abs(jump) / 3:
         return False
     return all(
         np.median(z[at : at + width]) - np.median(z[max(at - width, 0) : at]) > abs(jump) / 3
@@ -157,22 +158,31 @@ class _Round:
             count * np.expm1(np.minimum(2 * self.scan.jump_gain / count, 50))
         )
 
+    def _stands_alone(self, j: int, seen: Ints) -> np.ndarray:
+        """Mark series j's values whose surprise is not shared by the rows on either side."""
+        surprise, rest = self.z[j] - self.expected[j], self.rest[j]
+        rest = np.where(np.isnan(rest), carried(rest) + surprise, rest)
+        return _beyond_both_sides(rest[seen]) > 0.5 * np.abs(surprise[seen])
+
+    def _last_odds(self, j: int, seen: Ints) -> float:
+        """Return the most log odds that the last value is wild, and no new level."""
+        spread = max(np.ptp(self.z[j, seen[:-1]]), 1.0)
+        ranges = (self.z[j, seen[-1]] - self.expected[j, seen[-1]]) / spread
+        return float(np.log((1 + (ranges / 2) ** 4) / _NEW_LEVEL))
+
     def wild_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
         """Return series j's scores against all that could excuse them, their odds, and the df."""
-        z, seen = self.z[j], np.flatnonzero(~np.isnan(self.z[j]))
-        effects = 0.5 * np.abs(self.evidence.effects[self.which[j]]) / self.errors[j]
-        excuses = [scale, effects, _seasonal_scale(self.scores[j], self.evidence.seasons)]
-        scores, odds = self.scores[j] / np.max(excuses, axis=0), np.full(len(z), -np.inf)
-        odds[seen], df = _wild_odds(scores[seen])
-        rest = np.where(
-            np.isnan(self.rest[j]), carried(self.rest[j]) + z - self.expected[j], self.rest[j]
-        )
-        alone = _beyond_both_sides(rest[seen]) > 0.5 * np.abs(z - self.expected[j])[seen]
-        odds[seen[~alone]] = -np.inf
-        # No later row says whether the last value is a new level. If it may be, the models decide.
-        ranges = (z[seen[-1]] - self.expected[j, seen[-1]]) / max(np.ptp(z[seen[:-1]]), 1.0)
-        odds[seen[-1]] = min(odds[seen[-1]], np.log((1 + (ranges / 2) ** 4) / _NEW_LEVEL))
-        return np.abs(scores), odds, df
+        evidence, i, seen = self.evidence, self.which[j], np.flatnonzero(~np.isnan(self.z[j]))
+        by_effects = 0.5 * np.abs(evidence.effects[i]) / self.errors[j]
+        excuse = np.maximum(by_effects, _seasonal_scale(self.scores[j], evidence.seasons))
+        scores = np.abs(self.scores[j]) / np.maximum(scale, excuse)
+        telling = seen[~evidence.on_floor[i, seen] | (scores[seen] > _WORTH_WEIGHING)]
+        odds = np.full(len(scores), -np.inf)
+        odds[telling], df = _wild_odds(scores[telling])
+        odds[seen[-1]] = min(odds[seen[-1]], self._last_odds(j, seen))
+        odds = np.maximum(odds, evidence.gross[i] - 2 * np.log(excuse))
+        odds[seen[~self._stands_alone(j, seen)]] = -np.inf
+        return scores, odds, df
 
     def best_break(self, j: int, scale: Floats, df: float) -> tuple[int, float, float]:
         """Return where series j most likely breaks, its score, and the log odds of a break."""
@@ -203,7 +213,8 @@ def _take_events(found: _Round, j: int, events: Events, common: Floats) -> bool:
     scores, odds, df = found.wild_odds(j, np.maximum(local, common))
     wildest = scores[odds > 0].max(initial=0.0)
     at, score, break_odds = found.best_break(j, local, df)
-    if break_odds > 0 and score > wildest and not events.breaks[i, at]:
+    known = events.breaks[i, max(at - _LONGEST_BURST, 0) : at + _LONGEST_BURST + 1].any()
+    if break_odds > 0 and score > wildest and not known:
         events.breaks[i, at], events.jumps[i, at] = expit(break_odds), found.scan.jump[j, at]
         events.expected[i, at] = np.nanmedian(found.z[j, at : at + _NEARBY])
         return True

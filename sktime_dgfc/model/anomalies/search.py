@@ -5,6 +5,7 @@ import numpy as np
 from ...kernels.tuples import Floats
 from ..calendar.seasons import Seasons
 from ..margins.power import PowerMargin
+from ..margins.scales import is_running_total
 from ..pilot import Ridge
 from ..table import Table
 from ..terms.design import Design
@@ -12,7 +13,7 @@ from ..terms.steps import Steps
 from ..terms.term import CALENDAR, HOLIDAYS
 from .events import Evidence, find_events
 from .found import Anomalies, marks_of
-from .suspects import return_probability
+from .suspects import gross_odds, return_probability
 
 _NO_DRAWS = np.zeros(0, np.int64), np.zeros((0, 0), np.float32)
 
@@ -50,8 +51,13 @@ def with_events(
     on_floor = (values <= [curve.support.floor for curve in curves]).T
     effects = _irregular_effects(design, pilot, _latents(curves, shielded))
     z = _latents(curves, values)
-    events = find_events(Evidence(z, suspects, on_floor, effects, pilot, seasons))
+    events = find_events(
+        Evidence(z, suspects, gross_odds(values, suspects), on_floor, effects, pilot, seasons)
+    )
     wild = events.wild.copy()
+    for i in np.flatnonzero((wild + events.breaks).any(axis=1)):
+        if is_running_total(values[:, i]):  # whose jumps are its ordinary business
+            wild[i, ~suspects[i]] = events.breaks[i] = 0.0
     for i in np.flatnonzero((suspects & (shielded.T == 0)).any(axis=1)):
         below = values[:, i] < 0
         wild[i, below] = np.maximum(wild[i, below], return_probability(values[:, i]))

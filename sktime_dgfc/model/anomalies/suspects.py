@@ -7,7 +7,8 @@ from ...kernels.tuples import Floats
 
 _SPANS = 1.5  # beyond the bulk of the distinct values
 _TRIMMED = 0.02  # of those, at each end, and one more
-_MOST = 0.1  # of the values
+_MOST = 0.15  # of the values
+_EVEN_ODDS = 10.0  # times the record: as likely a slip, such as of a decimal point, as not
 _RARE = 0.03  # of the values, for negative ones
 _RETURNS, _TAIL = (1.0, 30.0), (2.0, 3.0)  # beta priors; see ``return_probability``
 
@@ -15,11 +16,13 @@ _RETURNS, _TAIL = (1.0, 30.0), (2.0, 3.0)  # beta priors; see ``return_probabili
 def _pulled_in(y: Floats, nonnegative: bool) -> Floats:
     seen = y[~np.isnan(y)]
     distinct = np.unique(seen)
-    if len(distinct) < 3:
-        return y
-    trim = 1 + int(_TRIMMED * len(distinct))
-    low, high = distinct[trim], distinct[-1 - trim]
-    reach = _SPANS * max(high - low, np.diff(distinct).min())
+    if len(distinct) > 2:
+        trim = 1 + int(_TRIMMED * len(distinct))
+        low, high = distinct[trim], distinct[-1 - trim]
+        reach = _SPANS * max(high - low, np.diff(distinct).min())
+    else:
+        low = high = np.median(seen)
+        reach = _SPANS * abs(low) or np.inf
     low, high = low - reach, high + reach
     if nonnegative and np.count_nonzero(seen < 0) <= max(_RARE * len(seen), 1):
         low = max(low, 0.0) if high > 0 else low
@@ -46,3 +49,17 @@ def return_probability(y: Floats) -> float:
     below, at = np.count_nonzero(y < 0), np.count_nonzero(y == 0)
     floor, tail = (betaln(a + below, b + at) - betaln(a, b) for a, b in (_RETURNS, _TAIL))
     return float(expit(floor - tail))
+
+
+def gross_odds(values: Floats, suspects: np.ndarray) -> Floats:
+    """Return the log odds (n, T) that each suspect is wild, by its size beside the record alone.
+
+    Even in a tail as heavy as has a variance, a record is beaten r-fold with chance 1 / r^2.
+    """
+    odds = np.full(suspects.shape, -np.inf)
+    for i in np.flatnonzero(suspects.any(axis=1)):
+        middle = np.nanmedian(values[:, i])
+        away = np.abs(values[:, i] - middle)
+        if record := max(np.nanmax(away[~suspects[i]]), abs(middle)):
+            odds[i, suspects[i]] = 2 * np.log(away[suspects[i]] / record / _EVEN_ODDS)
+    return odds

@@ -29,6 +29,7 @@ from .schedules import closed_chances
 _NEIGHBOURS = 9  # values, whose mean is the local level
 _PRIOR_VALUES, _PRIOR_SPREAD = 2.0, 0.15  # of roots, relative to their level
 _TYPO = 2.0  # times the upper quartile of the roots, beyond which one counts for no more
+_NEARBY_ZEROS = 41
 _POISSON_SPREAD = 0.5  # of a count's root
 _MOST_DF = 12
 _STRETCH = 10.0  # a latent normal can give this many times the zeros that the values suggest
@@ -184,7 +185,9 @@ def _judge_runs(
 def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, Idleness]:
     """Return the probability that each of a series' values is idle, and how it idles."""
     zero, natural = y == 0, _natural_chance(y)
-    apart = np.where(zero, np.maximum(1 - natural / zero.mean(), 0.0), 0.0)
+    # Judged one by one, only the zeros beside small values would stay, and seem to persist.
+    apart = np.zeros(len(y))
+    apart[zero] = uniform_filter1d(np.maximum(1 - natural[zero] / zero.mean(), 0.0), _NEARBY_ZEROS)
     mostly_apart = bool(apart[zero].mean() > 0.5)
     markers = _markers(rows, wishes, series)
     schedules, scheduled = _schedules(zero, rows, markers, mostly_apart)

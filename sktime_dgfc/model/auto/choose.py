@@ -31,6 +31,8 @@ def _treatment(member: Member, look: Look, traits: Traits) -> Treatment:
     if traits.short:
         reason = "a short history: a fixed curve lets it borrow the others' seasons"
         return Treatment(MarginKind.POWER, reason)
+    if traits.lumpy:  # a fixed curve would turn the wide spread of its latents into huge values
+        return Treatment(MarginKind.SPLINE, "lumpy: only ranks keep to the sizes that it has had")
     if look.tiny:
         reason = "few distinct values, and too few of them to tell models apart"
         return Treatment(MarginKind.POWER, reason)

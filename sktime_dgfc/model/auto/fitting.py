@@ -25,6 +25,7 @@ from .weights import learn_weights
 _FIRST_WARMUP = 40
 _FIRST_DRAWS = 40
 _FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 5  # the first run has at least one in so many
+_THINNED_FROM = 1000  # series, whose draws would take most of the memory
 _STALE = 0.05  # of the rows
 
 
@@ -62,6 +63,8 @@ def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
         n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
     if not any(spec.n_factors for spec in specs):  # factors are what mixes slowest
         n_draws = max(min(n_draws, _FIRST_DRAWS // 2), n_draws // 2)
+    if len(specs[0].margins) >= _THINNED_FROM and n_draws >= _FIRST_DRAWS:
+        sampling, n_draws = sampling._replace(thin=2 * sampling.thin), n_draws // 2
     return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
 
 
@@ -83,7 +86,7 @@ def _go_on(
             return next(filter(None, problems.values()), None)
         n_draws = 2 * n_draws if 3 * n_draws < most.n_draws else most.n_draws
         n_warmup = max(most.n_warmup * n_draws // most.n_draws - done, 0)
-        done += n_warmup + n_draws * most.thin
+        done += n_warmup + n_draws * short.thin
         runs = {name: run.lasting(n_warmup, n_draws) for name, run in runs.items()}
         fits.update(_sound(runs, watch))
 

@@ -9,7 +9,7 @@ from ..anomalies.found import Anomalies
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Season
 from ..margins.power import PowerMargin
-from ..margins.scales import Support, is_small_count
+from ..margins.scales import Support, is_running_total, is_small_count
 from ..options import Difference
 from ..pilot import TINY, autocorrelation, carried, mean, moving_average
 from ..survey.look import Survey
@@ -28,11 +28,10 @@ _SHORT_ROWS = 36
 _CONSECUTIVE = 0.7  # of the values must follow another, for a series to be differenced
 _NEAR_LOG = 0.25  # a Box-Cox power
 _ATOM = 0.15  # of the values, all equal
-_TOTAL_STEPS = 20  # that tell a running total from a run of luck
-_CORRECTIONS, _CORRECTED = 0.02, 0.1  # of a running total's steps, and of its rise
 _SIGN_OF_PERSISTENCE = 0.15  # autocorrelation, beyond one standard error
 _LONG_HORIZON = 12  # rows
-_PEAK_SPREADS, _PEAK_ERRORS = 2.7, 6.0
+_PEAK_SPREADS, _PEAK_ERRORS, _PEAK_ROWS = 2.7, 6.0, 8
+_OFTEN_ZERO = 0.35
 _MEMORY = 10  # rows that count as recent
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
@@ -48,6 +47,7 @@ class Traits(NamedTuple):
     persistence: float = 0.0  # lag-1 autocorrelation
     rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
     peaked: bool = False  # its season or X takes it far out on a few rows
+    lumpy: bool = False  # often zero, and otherwise of any size, from one row to the next
     naive: float = np.inf  # error of the last value over that of a moving average
 
 
@@ -81,27 +81,25 @@ def _common_persistence(z: Floats) -> float:
     return float(autocorrelation(common)[0])
 
 
-def _is_running_total(steps: Floats) -> bool:
-    """Say whether a series only rises or stays, but for a few small corrections."""
-    falls = steps[steps < 0]
-    few_and_small = (
-        len(falls) < _CORRECTIONS * len(steps) and -falls.sum() < _CORRECTED * steps.sum()
-    )
-    return len(steps) >= _TOTAL_STEPS and few_and_small
-
-
 def _kind_of_difference(y: Floats, curve: PowerMargin, step: float) -> Difference:
     """Return the difference that would suit a series, given a typical step of its latent."""
     seen, steps = y[~np.isnan(y)], np.diff(y)
     steps = steps[~np.isnan(steps)]
     if len(steps) < _CONSECUTIVE * (len(seen) - 1):
         return Difference.NONE
-    if _is_running_total(steps):
+    if is_running_total(y):
         return Difference.RISE
     if curve.power > _NEAR_LOG or seen.min() <= 0:
         return Difference.PLAIN
     log_step = step * curve.scale / (seen.mean() / curve.unit) ** curve.power
     return Difference.LOG if log_step < _LARGEST_LOG_STEP else Difference.PLAIN
+
+
+def _is_lumpy(y: Floats, support: Support) -> bool:
+    zero = y == 0
+    if support.floor != 0 or not _OFTEN_ZERO < zero.mean() < 1 or is_small_count(y, support):
+        return False
+    return bool(autocorrelation(zero - zero.mean())[0] < _PERSISTENT)
 
 
 def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
@@ -110,15 +108,17 @@ def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
     atom = counts.max(initial=0) > max(_ATOM * len(seen), 2)
     coarse = len(counts) < 2 or len(seen) < _FEWEST or atom or is_small_count(seen, support)
     short = len(seen) < _FEWEST or (len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
-    return Traits(bool(coarse), short, broken)
+    return Traits(bool(coarse), short, broken, lumpy=_is_lumpy(seen, support))
 
 
 def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
-    """Mark the series whose regression reaches far, both in their spread and in their errors."""
+    """Mark the series whose regression reaches far on too few rows for ranks to measure it."""
     centred = latents - mean(latents)
-    reach = np.nan_to_num(np.abs(centred - residuals)).max(axis=1)
+    fitted = np.nan_to_num(np.abs(centred - residuals))
+    reach = fitted.max(axis=1)
     spread, errors = (np.sqrt(mean(a**2))[:, 0] for a in (centred, residuals))
-    return (reach > _PEAK_SPREADS * spread) & (reach > _PEAK_ERRORS * errors)
+    few = (fitted > reach[:, None] / 2).sum(axis=1) <= _PEAK_ROWS
+    return few & (reach > _PEAK_SPREADS * spread) & (reach > _PEAK_ERRORS * errors)
 
 
 def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey) -> list[Traits]:

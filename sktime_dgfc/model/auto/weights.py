@@ -24,6 +24,7 @@ from ..result import Fit, generator
 _DRAWS = 16
 _REPEATS = 2  # paths from each draw and origin
 _ORIGINS = 16
+_MANY_SERIES = 1000  # which say enough from a quarter of the origins
 _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
 _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
@@ -46,7 +47,7 @@ def usual_horizon(rows: Rows, seasons: tuple[Season, ...]) -> int:
     return int(np.clip(round(days * DAY / rows.step), *_HORIZON_RANGE))
 
 
-def _forecasts(fit: Fit, origins: Ints, horizon: int) -> Floats:
+def _forecasts(fit: Fit, origins: Ints, steps: Ints) -> Floats:
     """Return paths (origin, path, step, series) from each origin."""
     rng, source = generator(fit.seed, "weights"), spread_over_draws(fit, _DRAWS)
     run, ends = filter_from_nothing(fit, source, rng), []
@@ -58,7 +59,7 @@ def _forecasts(fit: Fit, origins: Ints, horizon: int) -> Floats:
         ends += [Ends(*map(np.copy, run.ends))] * _REPEATS
     states = Ends(*map(np.concatenate, zip(*ends, strict=True)))
     draws, starts = np.tile(np.arange(_DRAWS), len(ends)), np.repeat(origins, _DRAWS * _REPEATS)
-    paths = Simulation(run.fit, fit.rows, draws, states, starts, rng).piece(horizon).values
+    paths = Simulation(run.fit, fit.rows, draws, states, starts, rng).values_at(steps)
     paths = paths.reshape(len(origins), -1, *paths.shape[1:])
     for from_one_origin in paths:
         replace_failed(from_one_origin)
@@ -77,14 +78,15 @@ def learn_weights(fits: list[Fit]) -> Floats:
     evidence = (length - first) / horizon * np.sqrt(values.shape[1])
     if evidence < _TOO_LITTLE_EVIDENCE:
         return equal
-    spacing = ((np.arange(_ORIGINS) + _GOLDEN * np.arange(_ORIGINS) % 1) / _ORIGINS)[::-1]
+    turns = np.arange(_ORIGINS if values.shape[1] < _MANY_SERIES else _ORIGINS // 4)
+    spacing = ((turns + _GOLDEN * turns % 1) / len(turns))[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))
     steps = np.unique(np.geomspace(1, horizon, _MOST_STEPS).astype(int)) - 1
     truth, scale = values[origins[:, None] + steps], typical_change(values[first:])
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
         return equal
-    paths = (_forecasts(fit, origins, horizon)[:, :, steps].swapaxes(0, 1) for fit in fits)
+    paths = (_forecasts(fit, origins, steps).swapaxes(0, 1) for fit in fits)
     errors = (np.where(seen, part - truth, 0.0) / np.where(scale > 0, scale, 1.0) for part in paths)
     scores = np.nan_to_num([_score(part) for part in errors], nan=np.inf, posinf=np.inf)
     if np.isinf(scores).all():

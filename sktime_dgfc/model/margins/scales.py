@@ -16,6 +16,11 @@ _LARGEST_LOG = 700.0
 _SMALL_RANGE = 15
 _LARGEST_EXACT = 2.0**53
 _PACK_CHANCE = 0.01
+_PILE = 3  # times as often as any of the next few values
+_NEXT_VALUES = 3
+_CAP_VISITS = 4
+_TOTAL_STEPS = 20  # that tell a running total from a run of luck
+_CORRECTIONS, _CORRECTED = 0.02, 0.1  # of a running total's steps, and of its rise
 _WILD = 30.0
 _COMPOUNDS_TO = 20.0  # times the largest value
 
@@ -50,6 +55,19 @@ class Support(NamedTuple):
         return Support(True, low * pack, high * pack, pack)
 
 
+def find_cap(values: Floats) -> float:
+    """Return the largest value, if a series keeps running into it; and otherwise infinity."""
+    y = values[~np.isnan(values)]
+    levels, counts = np.unique(y, return_counts=True)
+    visits = np.count_nonzero(np.diff((y == levels[-1]).astype(int), prepend=0) > 0)
+    piled = counts[-1] > _PILE * (counts[-1 - _NEXT_VALUES : -1].max(initial=0) + 1)
+    return (
+        float(levels[-1])
+        if piled and visits >= _CAP_VISITS and len(levels) > _NEXT_VALUES
+        else np.inf
+    )
+
+
 def pack_size(values: Floats) -> float:
     """Return the common divisor of a series' values, if they are too many to have it by chance."""
     sizes = np.unique(np.abs(values[np.abs(values) > 0]))
@@ -77,6 +95,15 @@ def is_small_count(values: Floats, support: Support) -> bool:
     return support.whole and bool(
         np.nanmax(values) - np.nanmin(values) < _SMALL_RANGE * support.pack
     )
+
+
+def is_running_total(values: Floats) -> bool:
+    """Say whether a series only rises or stays, but for a few small corrections."""
+    steps = np.diff(values)
+    steps = steps[~np.isnan(steps)]
+    falls = steps[steps < 0]
+    few, small = len(falls) < _CORRECTIONS * len(steps), -falls.sum() < _CORRECTED * steps.sum()
+    return bool(len(steps) >= _TOTAL_STEPS and few and small)
 
 
 def typical_change(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ...kernels.terms.echo import echo_ahead
 from ...kernels.tuples import Ends, Floats, Ints, Rng
 from ..calendar.rhythms import rhythm_slots
 from ..calendar.rows import Rows
+from ..limits import steps_at_once
 from ..result import Fit, generator, select
 from ..terms.design import Regressors, regressors
 from .gaps import last_levels
@@ -71,13 +72,20 @@ class Simulation:
             if scale.difference
         }
         self.memories = np.zeros(0)
+        self._memory_of: Ints | None = None
         if fit.encoding.echo:
             distinct, which = np.unique(origins, return_inverse=True)
             working, columns = (
                 fit.encoding.working(fit.values),
                 regressors(fit.encoding.design, fit.rows),
             )
-            self.memories = fit.encoding.echoes(working, fit.rows, columns, distinct)[1][which]
+            self.memories = fit.encoding.echoes(working, fit.rows, columns, distinct)[1]
+            # Until a phase comes round again, paths have no need of memories of their own.
+            steps = len(rows.number) - int(origins[-1])
+            if fit.encoding.echo.comes_round(rows, distinct, steps):
+                self.memories = self.memories[which]
+            else:
+                self._memory_of = which
 
     def states(self, steps: int, parts: bool = False, variances: bool = False) -> Paths:
         """Simulate on, and return the latents less the regression."""
@@ -104,9 +112,17 @@ class Simulation:
         regression += self._outlook.uncertainty(self.source, first, steps)
         if echo is None:
             return regression, np.zeros((1, 1, 1))
+        coef = np.ascontiguousarray(fit.draws.coef[:, :, -len(echo.rate) :][self.source])
+        if self._memory_of is not None:
+            slots = echo.recursions(rows).slots[:, first + times]
+            known = (
+                self.memories[self._memory_of[:, None], :, e, at] for e, at in enumerate(slots)
+            )
+            return regression, np.sum(
+                [coef[:, None, :, e] * x for e, x in enumerate(known)], axis=0
+            )
         before = states + regression - effect(fit, columns, echo.fixed)[times]
         after = np.array(before, order="C")
-        coef = np.ascontiguousarray(fit.draws.coef[:, :, -len(echo.rate) :][self.source])
         echo_ahead(echo.recursions(rows), after, origins, coef, self.memories)
         return regression, after - before
 
@@ -118,6 +134,14 @@ class Simulation:
             self.levels[i] = levels[:, -1]
             working[:, :, i] = scale.backward(levels)
         return working
+
+    def values_at(self, steps: Ints) -> Floats:
+        """Simulate on, a piece at a time, and return the values of some rising steps."""
+        size, parts = steps_at_once(len(self.source), self.fit.values.shape[1]), []
+        for first in range(0, steps[-1] + 1, size):
+            values = self.piece(min(size, int(steps[-1]) + 1 - first)).values
+            parts.append(values[:, steps[(steps >= first) & (steps < first + size)] - first])
+        return np.concatenate(parts, axis=1)
 
     def piece(self, steps: int, parts: bool = False) -> Piece:
         """Simulate on."""

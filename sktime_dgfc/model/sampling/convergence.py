@@ -51,10 +51,10 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     length = len(fit.values)
     rows = fit.rows.take(np.minimum(np.arange(length + _STEPS), length - 1))
     n_paths = fit.size() * max(1, _MOST_DRAWS * len(fit.states) // fit.size())
-    paths = from_the_end(fit, rows, n_paths).piece(_STEPS).values
+    paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
     replace_failed(paths)
-    scores = normal_scores(by_chain(fit, paths[:, [0, -1]].reshape(len(paths), -1)))
-    return np.nan_to_num(quick_r_hat(scores), nan=1.0).reshape(2, -1).max(axis=0)
+    by_step = [quick_r_hat(normal_scores(by_chain(fit, step))) for step in paths.swapaxes(0, 1)]
+    return np.nan_to_num(by_step, nan=1.0).max(axis=0)
 
 
 def _forecast_problem(fit: Fit) -> Problem | None:

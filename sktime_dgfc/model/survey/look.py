@@ -9,7 +9,7 @@ from ...kernels.tuples import Floats, Ints
 from ..calendar.holidays import Holidays
 from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
-from ..margins.scales import Support, find_support, is_small_count, pack_size, tame
+from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, tame
 from ..options import Bounds
 from ..table import Table
 from ..terms.design import Design
@@ -90,8 +90,10 @@ def plain_survey(table: Table, wishes: Wishes, trend: bool, lags: int = 0) -> Su
 
 
 def supports_of(values: Floats, wishes: Wishes) -> list[Support]:
-    """Return each series' support, which may be multiples of a pack."""
-    supports = map(find_support, values.T, wishes.nonnegative, wishes.bounds)
+    """Return each series' support, which may have a cap, and be multiples of a pack."""
+    pairs = zip(wishes.bounds, values.T, strict=True)
+    bounds = [(low, min(high, find_cap(y))) for (low, high), y in pairs]
+    supports = map(find_support, values.T, wishes.nonnegative, bounds)
     return [one.in_packs(pack_size(y)) for one, y in zip(supports, values.T, strict=True)]
 
 

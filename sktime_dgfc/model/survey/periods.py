@@ -153,6 +153,17 @@ def _account(
     return penalty + z.shape[1] * np.log(np.mean(z**2, axis=1) + TINY).sum(), tuple(periods)
 
 
+def _without_harmonics(periods: tuple[float, ...], known: Floats, length: int) -> tuple[float, ...]:
+    """Drop the lines of a known season's fine shape. One whole divisor is a period of its own."""
+    for season in known.tolist():
+        lines = [
+            p for p in periods if abs(season / p - round(season / p)) * length / season < _IN_STEP
+        ]
+        if len(lines) > 1 or any(period % 1 for period in lines):
+            periods = tuple(period for period in periods if period not in lines)
+    return periods
+
+
 def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[float, ...]:
     """Return the periods of residuals (n, T) that are not known; fitted is the seasons' part."""
     if np.isfinite(residuals).sum(axis=1).max() < _FEWEST_ROWS:
@@ -169,4 +180,4 @@ def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[floa
             firsts.append(peak)
     # Two periods can pass for the harmonics of a longer one, so the runner-up is followed up too.
     accounts = [_account(z, fitted, known, peak) for peak in firsts[:_RIVALS]]
-    return min(accounts)[1] if accounts else ()
+    return _without_harmonics(min(accounts)[1], known, z.shape[1]) if accounts else ()
