@@ -5,6 +5,7 @@ margin could reach both? Do they keep to a schedule? And is a run of them too lo
 the series' other runs? A launch and an end are such runs, at an edge.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -139,14 +140,17 @@ def _markers(rows: Rows, wishes: Wishes, series: int) -> list[Marker]:
 def _schedules(
     zero: np.ndarray, rows: Rows, markers: list[Marker], apart: bool
 ) -> tuple[list[Schedule], np.ndarray]:
-    """Return the schedules that zeros keep to, and mark the zeros that they explain."""
+    """Return the schedules that zeros keep to, and mark the zeros that they explain.
+
+    Labels that are always closed come first: Christmas Day, say, before holidays in general.
+    """
     schedules, scheduled = [], np.zeros(len(zero), bool)
-    for marker in markers:
+    for partly, marker in itertools.product((False, True) if apart else (False,), markers):
         if not zero[~scheduled].any():
             break
         rest, recurs = np.flatnonzero(~scheduled), isinstance(marker, ByPhase | ByDate)
         labels = marker.labels(rows)[rest]
-        labels, chances, explained = closed_chances(labels, zero[rest], recurs, apart)
+        labels, chances, explained = closed_chances(labels, zero[rest], recurs, partly)
         if explained.any():
             schedules.append(Schedule(marker, labels, chances))
             scheduled[rest[explained]] = True

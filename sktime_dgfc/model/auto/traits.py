@@ -46,7 +46,7 @@ class Traits(NamedTuple):
     returns: bool = False  # its swings fade well within the usual horizon
     persistence: float = 0.0  # lag-1 autocorrelation
     rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
-    peaked: bool = False  # its season or X takes it far out on a few rows
+    peaked: bool = False  # its season or X takes it far out
     lumpy: bool = False  # often zero, and otherwise of any size, from one row to the next
     naive: float = np.inf  # error of the last value over that of a moving average
 
@@ -112,13 +112,17 @@ def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
 
 
 def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
-    """Mark the series whose regression reaches far on too few rows for ranks to measure it."""
+    """Mark the series whose regression dwarfs their errors, or reaches far on only a few rows.
+
+    Ranks cannot tell how wide the gaps between such values are.
+    """
     centred = latents - mean(latents)
     fitted = np.nan_to_num(np.abs(centred - residuals))
     reach = fitted.max(axis=1)
     spread, errors = (np.sqrt(mean(a**2))[:, 0] for a in (centred, residuals))
     few = (fitted > reach[:, None] / 2).sum(axis=1) <= _PEAK_ROWS
-    return few & (reach > _PEAK_SPREADS * spread) & (reach > _PEAK_ERRORS * errors)
+    far = (reach > _PEAK_SPREADS * spread) & (reach > _PEAK_ERRORS * errors)
+    return (few & far) | (spread > _PEAK_ERRORS * errors)
 
 
 def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey) -> list[Traits]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.tuples import Draws, Ends, Floats, Singles, State
+from ...kernels.tuples import Draws, Ends, Floats, Singles
 from ..encoding import Encoding, encode
 from ..limits import check_fit_size
 from ..margins.scales import typical_change
@@ -106,7 +106,7 @@ def prepare_run(
 
 
 def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
-    keep, states = run.job.keep, tuple(State(*map(np.copy, state)) for state in run.job.states)
+    keep, states = run.job.keep, tuple(run.job.states)
     where = keep.gap_cells, keep.gap_stride
     return Fit(
         run.spec, run.encoding, *run.table, draws, ends, None, *where, gaps, states, run.seed
@@ -114,7 +114,7 @@ def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
 
 
 def sample(runs: list[Run], watch: Watch) -> list[Fit]:
-    """Carry out the runs. Carrying one out again goes on from where its chains stopped."""
+    """Carry out the runs. Carrying one out again goes on, and spoils the states of its old fit."""
     outputs = run_chains([run.job for run in runs], watch)
     return [_as_fit(run, *output) for run, output in zip(runs, outputs, strict=True)]
 
