@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
-from tasks import load
+from tasks import load, shaped
 from threadpoolctl import threadpool_limits
 from timing import in_new_process, in_turns, show
 
@@ -49,17 +49,18 @@ def as_panel(table):
 def race(args):
     if not args.peer:
         return print("The race needs --peer.")
-    ratios = []
-    for name in RACE:
-        task = load(args.data, "field")[name]
-        ours = in_turns(forecast(task.y, task.horizon), repeats=3)[0].min()
-        with threadpool_limits(1):
-            theirs = float(
-                subprocess.check_output([args.peer, HERE / "peers.py", "race", args.data, name])
-            )
-        ratios.append(ours / theirs)
-        print(f"{name}: {ours:.2f} / {theirs:.2f} s = {ratios[-1]:.2f}", flush=True)
-    print(f"geometric mean {np.exp(np.log(ratios).mean()):.2f}; worst {max(ratios):.2f}")
+    for shape, names in {"tables": RACE, "alone": RACE, "panels": RACE[:2]}.items():
+        ratios = []
+        for name in names:
+            task = load(args.data, "field")[name]
+            y = as_panel(shaped(task, shape)) if shape == "panels" else shaped(task, shape)
+            ours = in_turns(forecast(y, task.horizon), repeats=3)[0].min()
+            command = [args.peer, HERE / "peers.py", "race", args.data, name, shape]
+            with threadpool_limits(1):
+                theirs = float(subprocess.check_output(command))
+            ratios.append(ours / theirs)
+            print(f"{name}: {ours:.2f} / {theirs:.2f} s = {ratios[-1]:.2f}", flush=True)
+        print(f"{shape}: {np.exp(np.log(ratios).mean()):.2f}; worst {max(ratios):.2f}")
 
 
 def measured(setup, call, folder=None, repeats=1):
@@ -137,7 +138,7 @@ def growth(args):
 def cores(args):
     y = load(args.data, "field")["mta_covid_daily"].y
     show("Auto on two cores / on one", *in_turns(forecast(y, n_jobs=2), forecast(y), repeats=3))
-    y = as_panel(load(args.data, "leaderboard")["hospital/M/short"].y.iloc[:, :60])
+    y = as_panel(load(args.data, "leaderboard")["hospital/M/short"].y.iloc[:, :400])
     calls = forecast(y, n_jobs=2), forecast(y, panel="joint"), forecast(y)
     two, joint, one = in_turns(*calls, repeats=2)
     show("a panel on two cores / on one", two, one)

@@ -10,16 +10,16 @@ import warnings
 
 import numpy as np
 from scipy.stats import norm
-from tasks import PERCENTILES, hierarchy, load
+from tasks import PERCENTILES, hierarchy, load, shaped
 
 
-def race(data, name):
+def race(data, name, shape):
     """Print the best CPU time of what statsforecast's manual recommends."""
     from statsforecast.models import MSTL, AutoETS
 
     task, times = load(data, "field")[name], []
     periods = {52: [52], 7: [7, 365], 24: [24, 168]}.get(task.about["sp"])
-    table = task.y.interpolate(limit_direction="both").to_numpy(float).T
+    table = shaped(task, shape).interpolate(limit_direction="both").to_numpy(float).T
     for part in (table[:1, -800:], table, table):  # the first warms up
         start = time.process_time()
         for series in part:

@@ -51,6 +51,13 @@ def load(data, yardstick):
     return tasks
 
 
+def shaped(task, shape):
+    """Return a task's table, its first series alone, or the last five years for a panel."""
+    return {"tables": task.y, "alone": task.y.iloc[:, :1]}.get(
+        shape, task.y[-5 * task.about["sp"] :]
+    )
+
+
 def crps(truth, quantiles, levels):
     """Return twice the mean pinball loss of each cell; levels are on the quantiles' last axis."""
     errors = truth[..., None] - quantiles

@@ -118,3 +118,14 @@ def test_the_authors_files(paper_folder):
         7.28652,
         8.84129,
     ]
+
+
+def test_a_bad_proxy_setting_is_not_taken_for_a_failed_checksum(tmp_path, monkeypatch):
+    """The setting cannot be parsed, so no connection is tried."""
+    monkeypatch.setenv("SKTIME_DGFC_DATA", str(tmp_path))
+    for name in ("NO_PROXY", "no_proxy", "HTTPS_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(datasets, "_BASE_URL", "https://127.0.0.1/")
+    monkeypatch.setenv("https_proxy", "http://")
+    with pytest.raises(OSError, match="Could not download.*proxy"):
+        datasets.load_crime()

@@ -189,10 +189,13 @@ SCRATCH = {
 }
 
 
-def steps_with_own_states() -> list[Step]:
+_OF_FACTORS = loading_priors, factor_basis, factor_dynamics, factors_beside_own
+
+
+def steps_with_own_states(factors: bool) -> list[Step]:
     """Return every step that a model with own states may have."""
     others = steady_rounds, factors_and_warp, var_latents, regressions
-    return [step for step in SCRATCH if step not in others]
+    return [s for s in SCRATCH if s not in others and (factors or s not in _OF_FACTORS)]
 
 
 def sweep_for(data: Data, n_factors: int) -> list[Step]:
@@ -213,8 +216,7 @@ def sweep_for(data: Data, n_factors: int) -> list[Step]:
     if data.volatile:
         steps += [variances]
     if not n_factors:
-        of_factors = loading_priors, factor_basis, factor_dynamics, factors_beside_own
-        steps = [step for step in steps if step not in of_factors]
+        steps = [step for step in steps if step not in _OF_FACTORS]
     return [*steps, cell_latents, keep_draw]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import daily, dgfc, mixed_frame
+from conftest import auto, daily, dgfc, mixed_frame
 from dask.distributed import Client, LocalCluster
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
@@ -122,3 +122,12 @@ def test_threads_change_nothing_and_one_bar_covers_a_panel(make, panel, capsys):
     pd.testing.assert_frame_equal(make(n_jobs=5, progress=True).fit(panel).predict([1]), expected)
     shown = capsys.readouterr().err
     assert "instance" in shown and "sweep" not in shown
+
+
+def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(monkeypatch):
+    frames = {name: mixed_frame(30, seed)[["size"]] for seed, name in enumerate("abcd")}
+    expected = auto().fit(pd.concat(frames)).predict([1, 2])
+    changed = auto().fit(pd.concat(frames | {"a": 7 * frames["b"]})).predict([1, 2])
+    assert changed.drop("a").equals(expected.drop("a"))
+    monkeypatch.setattr("sktime_dgfc.forecasting.tasks._WORTH_PROCESSES", 0)
+    assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)

@@ -27,9 +27,18 @@ from tqdm import tqdm
 from . import store
 from .flags import config
 
-_MOST_WORKERS = 4  # each takes some 600 MB
+_MOST_WORKERS = 4  # each takes some hundreds of MB
 _HEARTBEAT = 0.1  # seconds between chances to hear Ctrl-C
 _SAID = "sktime_dgfc: compiling, once only"
+_NEVER = 10**6
+# A worker needs only the kernels. It skips the package's __init__, and with it all of sktime.
+_WORKER = f"""
+import sys, types
+sys.modules["sktime_dgfc"] = package = types.ModuleType("sktime_dgfc")
+package.__path__ = [sys.argv[2]]
+from {__name__} import serve
+serve()
+"""
 _loading = threading.Lock()
 
 
@@ -56,7 +65,7 @@ class Unit(ABC):
 
 def serve() -> None:
     """Be a worker: compile each unit that is named on standard input, and then name it back."""
-    gc.freeze()  # or each collection would rescan all of sktime and pandas
+    gc.set_threshold(*gc.get_threshold()[:2], _NEVER)  # full collections would free nothing
     for line in sys.stdin:
         module, name = line.strip().rsplit(".", 1)
         getattr(importlib.import_module(module), name).through(Path(sys.argv[1], line.strip()))
@@ -65,8 +74,8 @@ def serve() -> None:
 
 @contextmanager
 def _worker(scratch: Path) -> Iterator[subprocess.Popen[str]]:
-    command = [sys.executable, "-c", f"from {__name__} import serve; serve()", str(scratch)]
-    paths = os.pathsep.join([str(Path(__file__).parents[3]), *map(str, sys.path)])
+    command = [sys.executable, "-c", _WORKER, str(scratch), str(Path(__file__).parents[2])]
+    paths = os.pathsep.join(map(str, sys.path))
     environment = os.environ | {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"}
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(

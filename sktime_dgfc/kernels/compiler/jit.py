@@ -21,7 +21,6 @@ from .reference import Reference
 F = TypeVar("F", bound=Callable[..., Any])
 
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
-_SLOWEST = 4  # steps, which start first so that the workers end together
 _SCALARS = {
     int: numba.int64,
     float: numba.float64,
@@ -110,7 +109,8 @@ def entry(function: F) -> F:
 def prepare(steps: list[Step]) -> None:
     """Compile or load some steps and all the entries, at one go."""
     if not INTERPRETED:
-        building.load([*steps[:_SLOWEST], *ENTRIES[::-1], *steps[_SLOWEST:]])
+        half = len(steps) // 2  # the slowest start first, so that the workers end together
+        building.load([*steps[:half], *ENTRIES[::-1], *steps[half:]])
 
 
 def addresses(steps: list[Step]) -> Any:

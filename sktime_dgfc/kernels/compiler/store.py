@@ -27,7 +27,9 @@ _KERNELS = Path(__file__).parents[1]
 
 @cache
 def _digest() -> str:
-    sources = [path.read_bytes() for path in sorted(_KERNELS.rglob("*.py"))]
+    # The times count because older versions of numba ignore their files once those change.
+    paths = sorted(_KERNELS.rglob("*.py"))
+    sources = [(path.read_bytes(), int(path.stat().st_mtime)) for path in paths]
     processor = config.CPU_NAME or (
         llvmlite.binding.get_host_cpu_name(),
         llvmlite.binding.get_host_cpu_features().flatten(),

@@ -26,6 +26,8 @@ _FIRST_WARMUP = 40
 _FIRST_DRAWS = 40
 _FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 5  # the first run has at least one in so many
 _THINNED_FROM = 1000  # series, whose draws would take most of the memory
+_LATE = 0.2  # of the rows that the design was chosen on; an earlier break was weighed then
+_SAME_BREAK = 3  # rows
 _STALE = 0.05  # of the rows
 
 
@@ -95,7 +97,8 @@ def fit_pool(
     table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
 ) -> Pool:
     """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
-    prepare(steps_with_own_states())  # if there is anything to compile, all at once
+    # If there is anything to compile, it is soonest done all at once.
+    prepare(steps_with_own_states(factors=table.values.shape[1] > 1))
     anomalies, found = _look(table, wishes, idle)
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)
@@ -129,8 +132,17 @@ def filter_pool(old: Pool, table: Table) -> Pool:
     return pool._replace(weights={name: weight / total for name, weight in kept.items()})
 
 
-def _same_breaks(old: Marks, new: Marks) -> bool:
-    return np.array_equal(old.series, new.series) and np.array_equal(old.row, new.row)
+def _has_new_break(fit: Fit, breaks: Marks) -> bool:
+    """Say whether a series breaks late in its history, where the design has no step near."""
+    design = fit.encoding.design
+    steps = [term for term in design.terms if isinstance(term, Steps)]
+    late = breaks.row >= fit.rows.number[int((1 - _LATE) * design.length)]
+    return any(
+        not any(
+            ((term.series == i) & (np.abs(term.row - row) <= _SAME_BREAK)).any() for term in steps
+        )
+        for i, row in zip(breaks.series[late], breaks.row[late], strict=True)
+    )
 
 
 def refresh_pool(
@@ -141,7 +153,7 @@ def refresh_pool(
     table = anomalies.blank(table)
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
-    if not _same_breaks(old.anomalies.breaks, anomalies.breaks):
+    if _has_new_break(old.lead(), anomalies.breaks):
         return None
     pool = filter_pool(old._replace(anomalies=anomalies), table)
     # The models that count take turns, unless many rows have come.

@@ -65,7 +65,7 @@ def test_a_pickle_names_only_the_public_class_and_numpy(y):
     )
 
 
-@pytest.mark.parametrize("number", range(1, FORMAT))
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_a_stored_file_opens_whole(number):
     """The file holds both forecasters, fitted to 20 months with a gap, and what they then gave."""
     y = mixed_frame(24)

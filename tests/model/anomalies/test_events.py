@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ar1, auto, cube, daily, monthly
+from conftest import ar1, auto, cube, daily, lead, monthly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sktime_dgfc.kernels.allocate import allocate
 from sktime_dgfc.kernels.level_scan import Filtered, Scan, scan_levels
 from sktime_dgfc.model import pool
+from sktime_dgfc.model.terms.steps import Steps
 
 
 def found(forecaster, kind):
@@ -119,3 +120,19 @@ def test_odd_series_get_finite_forecasts_that_have_a_spread(kind, length, scale,
     assert np.isfinite(paths).all() and np.isfinite(forecaster.predict_var([30])).all(axis=None)
     assert y.nunique() == 1 or np.ptp(paths[:, 1]) > 0
     assert np.abs(paths.mean()) < 1e3 * y.abs().max()
+
+
+def test_a_break_that_a_filter_only_listed_gets_its_step_at_the_next_resampling(rng):
+    y = daily(np.where(np.arange(220) < 205, 100, 115) + rng.normal(0, 1, 220).cumsum() * 0.1)
+    forecaster = auto().fit(y[:200]).update(y[:219], update_params=False)
+    assert found(forecaster, "break") == [y.index[205]]
+    terms = lead(forecaster.update(y)).encoding.design.terms
+    assert [term.row.tolist() for term in terms if isinstance(term, Steps)] == [[205]]
+
+
+def test_a_cap_is_kept_until_it_is_passed(rng):
+    y = daily(np.minimum(rng.normal(90, 15, 200), 100))
+    forecaster = auto().fit(y[:199])
+    assert cube(forecaster).max() == 100
+    y.iloc[-1] = 120
+    assert cube(forecaster.update(y, update_params=False)).max() > 100
