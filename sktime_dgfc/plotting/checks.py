@@ -38,7 +38,8 @@ def plot_residuals(
 ) -> np.ndarray:
     """Draw each series' one-step errors over time, and their autocorrelations.
 
-    The cells that Auto judged wild, closed or a break are marked.
+    The cells that Auto judged wild, closed or a break are marked, and left out of the
+    autocorrelations, which they would swamp.
 
     Parameters
     ----------
@@ -73,8 +74,10 @@ def plot_residuals(
         own = errors[name].iloc[nodes[key]]
         left.plot(times_of(own.index), own, color=BLUE, linewidth=0.7)
         left.axhline(0, color="black", linewidth=0.7)
-        _mark_anomalies(left, own, _anomalies_of(forecaster._fitted, key, name))
+        found = _anomalies_of(forecaster._fitted, key, name)
+        _mark_anomalies(left, own, found)
         label_axes(left, times_of(own.index))
+        own = own.mask(own.index.get_level_values(-1).isin(found["time"]))
         z = (own - own.mean()).fillna(0.0).to_numpy()
         lags = np.arange(1, min(_MOST_LAGS, len(z) // 3) + 1)
         right.bar(lags, [z[lag:] @ z[:-lag] / max(z @ z, 1e-300) for lag in lags], color=BLUE)

@@ -73,7 +73,9 @@ def backend(request):
         )
 
 
-@pytest.mark.parametrize("backend", ["loky", "dask"], indirect=True)
+@pytest.mark.parametrize(
+    "backend", ["loky", pytest.param("dask", marks=pytest.mark.slow)], indirect=True
+)
 def test_back_ends_give_the_serial_results(y, panel, backend):
     for forecaster in (
         dgfc(n_jobs=None),

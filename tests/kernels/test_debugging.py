@@ -33,9 +33,8 @@ def run(arguments, **flags):
     return done.stdout.split()
 
 
-@pytest.mark.parametrize(
-    "flag", ["NUMBA_DISABLE_JIT", pytest.param("NUMBA_BOUNDSCHECK", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_every_variant_works_under_a_debugging_flag(flag):
     assert run([ROOT / "tests" / "smoke.py"], **{flag: "1"}) == ["passed"]
 

@@ -76,6 +76,7 @@ def run_example(name, monkeypatch, *arguments):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
 
 
+@pytest.mark.slow
 def test_backtest_example(monkeypatch, capsys, tmp_path):
     run_example("backtest", monkeypatch)
     scores = {
@@ -92,6 +93,7 @@ def test_pipeline_example(monkeypatch):
     assert forecast.mean()["museum"].tolist() == pytest.approx(expected, rel=0.12)
 
 
+@pytest.mark.slow
 def test_grid_search_example(monkeypatch):
     assert run_example("grid_search", monkeypatch)["search"].best_params_ == {
         "difference": "log",

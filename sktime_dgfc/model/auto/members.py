@@ -70,6 +70,8 @@ def treat_as_returning(traits: Traits) -> Treatment:
     if traits.broken or traits.peaked:
         what = "break" if traits.broken else "peaks"
         return Treatment(MarginKind.POWER, f"ranks would lose the size of its {what}")
+    if traits.untried:
+        return Treatment(MarginKind.POWER, "ranks would lose the size of an effect that it borrows")
     return Treatment(MarginKind.SPLINE, f"returns to its mean, or is noisy ({evidence})")
 
 

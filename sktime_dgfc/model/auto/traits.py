@@ -48,6 +48,7 @@ class Traits(NamedTuple):
     rebound: float = 0.0  # that of its changes: -0.5 for noise, 0 for a random walk
     peaked: bool = False  # its season or X takes it far out
     lumpy: bool = False  # often zero, and otherwise of any size, from one row to the next
+    untried: bool = False  # a column of X has moved for other series, and never for this one
     naive: float = np.inf  # error of the last value over that of a moving average
 
 
@@ -125,6 +126,13 @@ def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
     return (few & far) | (spread > _PEAK_ERRORS * errors)
 
 
+def _is_untried(table: Table) -> np.ndarray:
+    """Mark the series that can only borrow some effect of X, which may pass their range."""
+    exog = table.rows.exog
+    moved = np.fmax.reduce(exog, axis=1) > np.fmin.reduce(exog, axis=1)
+    return np.broadcast_to((moved.any(axis=0) & ~moved).any(axis=1), table.values.shape[1])
+
+
 def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey) -> list[Traits]:
     """Fill in the rest of the traits, from the residuals z."""
     lag = max(1, min(usual_horizon(table.rows, survey.seasons), z.shape[1] // 8))
@@ -133,7 +141,7 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
     rebounds = mean(changes[:, 1:] * changes[:, :-1]) / step
     measures = np.hstack([autocorrelation(z), rebounds, _naive_ratio(z)[:, None]]).tolist()
-    traits, peaked = list(traits), _is_peaked(survey.latents, z)
+    traits, peaked, untried = list(traits), _is_peaked(survey.latents, z), _is_untried(table)
     for i, y in enumerate(table.values.T):
         if np.isfinite(y).sum() < _FEWEST or np.nanmin(y) == np.nanmax(y):
             continue
@@ -144,6 +152,7 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
             difference=kind,
             returns=returns,
             peaked=bool(peaked[i]),
+            untried=bool(untried[i]),
             persistence=persistence,
             rebound=rebound,
             naive=naive,

@@ -9,6 +9,8 @@ import time
 import pytest
 from conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 # A script without a main guard, which needs one small unit. The rest of the package stays unread.
 SCRIPT = f"""
 import signal, sys, types
@@ -43,14 +45,12 @@ def test_processes_that_start_together_compile_once_and_a_damaged_file_is_made_a
     assert [compiled(start(tmp_path)) for _ in range(2)] == [True, False]
 
 
-@pytest.mark.slow
 def test_with_nowhere_to_cache_each_process_compiles(tmp_path):
     """A file stands where the folder would go, which stops even root from writing."""
     (tmp_path / "blocked").touch()
     assert all(compiled(start(tmp_path / "blocked")) for _ in range(2))
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_while_compiling_leaves_nothing_running_or_broken(tmp_path):
     process = start(tmp_path)

@@ -126,7 +126,7 @@ def test_the_plot_of_an_effect_shows_its_shape_and_its_lags(rng):
     forecaster = auto().fit(y, pd.DataFrame({"x": x}))
     ((left, right),) = plotting.plot_effect(forecaster, "x")
     values, effects = left.lines[0].get_data()
-    np.testing.assert_allclose(effects, 10 * values**2 + 5 * values, atol=4)
+    np.testing.assert_allclose(effects, 10 * values**2 + 5 * values, rtol=0.05, atol=2.5)
     np.testing.assert_allclose(right.lines[0].get_ydata()[:4], [40, 0, 10, 0], atol=4)
     assert any(signal.lag == 2 for signal in lead(forecaster).encoding.design.signals())
     with pytest.raises(ValueError, match="column must be one of"):
