@@ -61,6 +61,8 @@ def _on_wall_clock(first: pd.Timestamp, grid: Grid, length: int, before: int) ->
     labels = pd.Series(exact)
     labels.iloc[skipped] = [_after_change(time, first.tz) for time in times[skipped]]
     found = pd.DatetimeIndex(labels).unique()[:length]
+    if times.tz_localize(first.tz, ambiguous="NaT", nonexistent="NaT").hasnans:
+        return found  # with a frequency, pandas would try to step onto that time when it joins rows
     with suppress(Exception):  # pandas raises its zone library's errors where it cannot step so
         return pd.DatetimeIndex(found, freq=grid.step)
     return found
