@@ -92,6 +92,11 @@ def _continuing(fitted: Fitted, frame: pd.DataFrame, y: pd.DataFrame | None) -> 
     ).index
 
 
+def _without_frequency(fh: ForecastingHorizon) -> ForecastingHorizon:
+    """Copy a horizon. It keeps the first frequency that it meets, which sktime may have guessed."""
+    return ForecastingHorizon(fh.to_pandas(), is_relative=fh.is_relative)
+
+
 def _side_by_side(forecasts: dict[Any, Any]) -> Any:
     """Join forecasts as sktime does: in one column, or if they overlap in one for each cutoff."""
     parts = list(forecasts.values())
@@ -149,12 +154,16 @@ class Boundary(BaseForecaster):
                     "Pass only later rows as y, or use sktime's evaluate for a backtest."
                 )
         twin, forecasts = copy.deepcopy(self) if reset_forecaster else self, {}
-        steps = cv.get_fh()  # less the frequency that the splitter has guessed
-        fh = ForecastingHorizon(steps.to_pandas(), is_relative=steps.is_relative)
         for window, _ in cv.split(frame):
+            fh = _without_frequency(cv.get_fh())
             forecast = twin.update_predict_single(frame.iloc[window], fh, X, update_params)
             forecasts[twin.cutoff[0]] = forecast
         return _side_by_side(forecasts)
+
+    def _update_predict_single(
+        self, y: Any, fh: ForecastingHorizon, X: Any = None, update_params: bool = True
+    ) -> Any:
+        return super()._update_predict_single(y, _without_frequency(fh), X, update_params)
 
     def _check_X_y(
         self, X: Any = None, y: Any = None, **kwargs: Any

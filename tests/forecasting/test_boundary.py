@@ -41,6 +41,13 @@ def arrays_continue_and_the_output_keeps_its_type():
     assert isinstance(forecaster.update(Y[["size"]]).predict([1]), pd.Series)
 
 
+def three_business_days_are_not_taken_for_daily_rows():
+    y = Y.set_axis(pd.bdate_range("2024-01-01", periods=30)).drop("2024-01-15")
+    new = y[-5:-2].set_axis(pd.DatetimeIndex(y.index[-5:-2].to_list()))
+    forecast = dgfc(**SHORT).fit(y[:-5]).update_predict_single(new, [3])
+    assert forecast.index.tolist() == [pd.Timestamp("2024-02-12")]
+
+
 def test_a_horizon_has_the_frequency_or_may_have_another():
     forecaster = dgfc(**SHORT).fit(Y.to_timestamp().asfreq("MS"), fh=[1, 2])
     assert forecaster.fh.to_absolute(pd.Timestamp("2017-06")).to_pandas()[0] == pd.Timestamp(
@@ -54,6 +61,7 @@ GUARDED = ["fit", "fit_predict", "update", "update_predict_single", "predict"]
 GUARDED += [f"predict_{name}" for name in ("interval", "quantiles", "var", "proba")]
 CASES = {name: a_failure_changes_nothing(name) for name in GUARDED} | {
     "update_predict": update_predict_does_not_forecast_what_it_has_seen,
+    "_update_predict_single": three_business_days_are_not_taken_for_daily_rows,
     "_check_X_y": arrays_continue_and_the_output_keeps_its_type,
 }
 OVERRIDES = [

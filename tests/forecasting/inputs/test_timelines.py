@@ -155,11 +155,12 @@ def test_a_polars_frame_continues_the_history():
     assert forecaster.cutoff[0] == 41 and forecaster.predict_paths([1])["a"].max() < 70
 
 
-def test_update_predict_covers_every_row_when_holidays_are_absent():
+@pytest.mark.parametrize("rows", [5, 10], ids=["one full week", "across a holiday"])
+def test_update_predict_covers_every_row_when_holidays_are_absent(rows):
     y = noise(pd.bdate_range("2024-04-01", "2024-07-12").drop(["2024-05-27", "2024-07-04"]))
     cv = ExpandingWindowSplitter(fh=[1], initial_window=1)
-    forecast = dgfc(**QUICK).fit(y[:-10]).update_predict(y[-10:], cv, update_params=False)
-    assert y.index[-9:].isin(forecast.index).all()
+    forecast = dgfc(**QUICK).fit(y[:-rows]).update_predict(y[-rows:], cv, update_params=False)
+    assert y.index[1 - rows :].isin(forecast.index).all()
 
 
 def test_a_missing_label_is_named():
