@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.tuples import Floats, Ints
 from .calendar.rhythms import Rhythms, learn_rhythms
 from .calendar.rows import Rows
-from .margins.power import PowerMargin, power_margins
+from .margins.power import PowerMargin, power_margins, squeezed
 from .margins.ranks import RankMargin, rank_margin
 from .margins.scales import Scale, check_loggable, find_scale, find_support, pack_size
 from .options import MarginKind, Spec
@@ -107,6 +107,8 @@ def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
     varies |= np.isfinite(values).sum(axis=0) < FEWEST_ROWS  # too few to say that it does not
     fixed = varies & [kind is MarginKind.POWER for kind in spec.margins]
     margins: list[Margin] = list(survey.curves)
+    if spec.squeezed and not all(spec.differences):
+        margins[:] = squeezed(survey.curves, survey.latents, survey.pilot())
     if changes := [i for i, scale in enumerate(scales) if fixed[i] and scale.difference]:
         own = [scales[i] for i in changes]
         curves = _curves_of_changes(working[changes], own, design, table.rows)

@@ -56,6 +56,7 @@ class Spec(NamedTuple):
     sharing: bool = False
     held: bool = False  # growth stops compounding far beyond the data
     trend: TrendPrior = TrendPrior.SHRUNK
+    squeezed: bool = False  # fixed curves may bend both ways
 
 
 class Sampling(NamedTuple):

@@ -16,6 +16,7 @@ from ...model.encoding import Encoding
 from ...model.margins.power import PowerMargin
 from ...model.margins.ranks import RankMargin
 from ...model.margins.scales import Scale, Support
+from ...model.margins.squeeze import Squeeze
 from ...model.newcomers import Newcomer
 from ...model.options import Difference, MarginKind, Spec, TrendPrior
 from ...model.pool import Pool
@@ -77,7 +78,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "spec": (
         Spec,
         """n_factors prior seasons margins differences nonnegative bounds var own cycle
-        volatile adaptive evolving sharing held trend""",
+        volatile adaptive evolving sharing held trend squeezed""",
     ),
     "prior": (
         Prior,
@@ -92,8 +93,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),
     "power_margin": (
         PowerMargin,
-        "support power shift unit smallest centre scale largest straight_above straight_below",
+        """support power shift unit smallest centre scale largest straight_above straight_below
+        squeeze""",
     ),
+    "squeeze": (Squeeze, "middle width low high"),
     "design": (Design, "length terms unknown"),
     "trend": (Trend, "length"),
     "waves": (

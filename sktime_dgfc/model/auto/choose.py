@@ -62,6 +62,7 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
         sharing=look.rich or any(traits.short for traits in look.series),
         held=True,
         trend=dynamics.trend,
+        squeezed=dynamics.squeezed,
     )
     return Plan(spec, tuple(treatment.reason for treatment in treatments))
 

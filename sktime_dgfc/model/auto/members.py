@@ -25,6 +25,7 @@ class Dynamics(NamedTuple):
     prior: Prior
     n_factors: int
     trend: TrendPrior = TrendPrior.SHRUNK
+    squeezed: bool = False  # see ``margins.squeeze``
 
 
 class Member(NamedTuple):
@@ -125,7 +126,8 @@ def _changing(look: Look, treatments: list[Treatment]) -> Dynamics:
             own_variance=0.002,
             slope_variance=1e-7,
         )
-    return Dynamics(_with_common_drift(prior, look, treatments), min(3, len(treatments)), trend)
+    prior = _with_common_drift(prior, look, treatments)
+    return Dynamics(prior, min(3, len(treatments)), trend, squeezed=True)
 
 
 MEMBERS = (

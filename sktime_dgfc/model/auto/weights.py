@@ -3,7 +3,8 @@
 Some of each model's draws are filtered through the recent history, and forecast from several
 origins, near and far. A model's weight falls with its CRPS over the best model's, and is zero past
 a tolerance. The parameters have seen those rows, which flatters some models more than others; so
-small differences count for little, and the tolerance is wider where the forecasts are few.
+small differences count for little. The tolerance is wider where the forecasts are few, and where
+the origins disagree: one spike, which ranks have learned by heart, must not decide.
 """
 
 import itertools
@@ -29,6 +30,7 @@ _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
 _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
 _TOLERANCE = 0.2
+_STANDARD_ERRORS = 2.0  # of a model's excess, that are added to the tolerance
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _TOO_LITTLE_EVIDENCE = 4.0  # where even a model that errs twice as much would keep its weight
 _FEWEST_ROWS = 12
@@ -88,22 +90,35 @@ def learn_weights(fits: list[Fit]) -> Floats:
         return equal
     paths = (_forecasts(fit, origins, steps).swapaxes(0, 1) for fit in fits)
     errors = (np.where(seen, part - truth, 0.0) / np.where(scale > 0, scale, 1.0) for part in paths)
-    scores = np.nan_to_num([_score(part) for part in errors], nan=np.inf, posinf=np.inf)
+    scores, shares = map(np.array, zip(*map(_score, errors), strict=True))
+    return _weights(scores, shares, _TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))
+
+
+def _weights(scores: Floats, shares: Floats, tolerance: float) -> Floats:
+    """Weigh models by their scores, given each origin's part in them (model, origin)."""
+    scores, shares = np.nan_to_num(scores, nan=np.inf, posinf=np.inf), np.nan_to_num(shares)
     if np.isinf(scores).all():
-        return equal
-    excess = (scores + TINY) / (scores.min() + TINY) - 1
-    weights = np.maximum(1 - (excess / (_TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))) ** 2, 0.0)
+        return np.full(len(scores), 1 / len(scores))
+    best = scores.argmin()
+    excess = scores / scores[best] - 1
+    error = np.sqrt(((shares - shares[best]) ** 2).sum(axis=1))  # of the log of their ratio
+    weights = np.maximum(1 - (excess / (tolerance + _STANDARD_ERRORS * error)) ** 2, 0.0)
     return weights / weights.sum()
 
 
-def _score(errors: Floats) -> float:
-    """Blend the CRPS of errors (path, origin, step, series) with that of their sums."""
-    each, total = (abs(_crps(e.reshape(len(e), -1))) for e in (errors, errors.sum(axis=3)))
-    return each ** (1 - _TOTALS) * total**_TOTALS
+def _score(errors: Floats) -> tuple[float, Floats]:
+    """Blend the CRPS of errors (path, origin, step, series) with that of their sums.
+
+    Also return each origin's share of that score.
+    """
+    each, total = _crps(errors), _crps(errors.sum(axis=3, keepdims=True))
+    shares = (1 - _TOTALS) * each / each.sum() + _TOTALS * total / total.sum()
+    return each.mean() ** (1 - _TOTALS) * total.mean() ** _TOTALS, shares
 
 
-def _crps(errors: Floats) -> float:
-    """Return the mean CRPS of errors (path, cell), without the bias of few paths."""
+def _crps(errors: Floats) -> Floats:
+    """Return each origin's mean CRPS, without the bias of few paths."""
     size = len(errors)
     ranks = (2 * np.arange(size) + 1 - size) / (size * (size - 1))
-    return float(np.abs(errors).mean() - ranks @ np.sort(errors, axis=0).mean(axis=1))
+    spread = ranks @ np.sort(errors, axis=0).mean(axis=(2, 3))
+    return np.abs(np.abs(errors).mean(axis=(0, 2, 3)) - spread) + TINY

@@ -13,6 +13,7 @@ from ...kernels.tuples import Floats, Ints, Singles
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
 from ..table import FEWEST_ROWS
 from .scales import Support
+from .squeeze import Squeeze, earned_squeezes
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
 FEW = 12  # values
@@ -28,7 +29,7 @@ _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a p
 
 
 class PowerMargin(NamedTuple):
-    """latent = (boxcox((value + shift) / unit, power) - centre) / scale."""
+    """latent = (boxcox((value + shift) / unit, power) - centre) / scale, perhaps squeezed."""
 
     support: Support
     power: float
@@ -40,6 +41,7 @@ class PowerMargin(NamedTuple):
     largest: float = 1.0  # like smallest, but of all values since
     straight_above: float = 5.0  # so many times the largest value,
     straight_below: float = 0.2  # and the smallest
+    squeeze: Squeeze | None = None
 
     def _curved_range(self) -> tuple[float, float]:
         return self.smallest * self.straight_below, self.largest * self.straight_above
@@ -56,11 +58,12 @@ class PowerMargin(NamedTuple):
         if self.power != 1:
             inside = np.clip(z, *self._curved_range())
             z = boxcox(inside, self.power) + (z - inside) * inside ** (self.power - 1)
-        return (z - self.centre) / self.scale
+        z = (z - self.centre) / self.scale
+        return self.squeeze.apply(z) if self.squeeze else z
 
     def to_values(self, latents: Floats, source: Ints, knots: Singles) -> Floats:
         """Map latents to working values; every draw has the same curve."""
-        z = latents * self.scale + self.centre
+        z = (self.squeeze.undo(latents) if self.squeeze else latents) * self.scale + self.centre
         if self.power != 1:
             inside = np.clip(z, *boxcox(self._curved_range(), self.power))
             curved = inv_boxcox(inside, self.power)
@@ -181,3 +184,12 @@ def power_margins(
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]
     return margins, (z - centre) / scale
+
+
+def squeezed(curves: list[PowerMargin], z: Floats, pilot: Ridge) -> list[PowerMargin]:
+    """Give a squeeze to the curves whose latents z earn one. Their errors keep their size."""
+    curves = list(curves)
+    for i, (squeeze, shrinkage) in earned_squeezes(z, pilot).items():
+        rescaled = Squeeze(*(length / shrinkage for length in squeeze))
+        curves[i] = curves[i]._replace(scale=curves[i].scale * shrinkage, squeeze=rescaled)
+    return curves

@@ -11,6 +11,7 @@ from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
 from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, tame
 from ..options import Bounds
+from ..pilot import Ridge
 from ..table import Table
 from ..terms.design import Design
 from ..terms.easter import Easter
@@ -56,6 +57,7 @@ class Survey(NamedTuple):
     curves: list[PowerMargin]
     groupings: Ints
     latents: Floats  # (n, T) through the curves
+    pilot: Callable[[], Ridge]
     residuals: Callable[[], Floats]  # (n, T) what a pilot without a trend leaves of their latents
 
 
@@ -70,9 +72,8 @@ def _finished(
         return candidates.regression(trend=False).residuals(z)
 
     supports = [curve.support for curve in curves]
-    return Survey(
-        candidates.design(trend), wishes.seasons, supports, curves, wishes.groupings, z, residuals
-    )
+    design, pilot = candidates.design(trend), candidates.pilot
+    return Survey(design, wishes.seasons, supports, curves, wishes.groupings, z, pilot, residuals)
 
 
 def plain_survey(table: Table, wishes: Wishes, trend: bool, lags: int = 0) -> Survey:
