@@ -17,7 +17,7 @@ from sktime_dgfc.kernels.allocate import allocate
 from sktime_dgfc.kernels.compiler.jit import addresses, kernel, uncached_entry
 from sktime_dgfc.kernels.compiler.reference import by_reference
 from sktime_dgfc.kernels.sweep import run_steps
-from sktime_dgfc.kernels.terms.own_step import BORROWED_VARIANCE
+from sktime_dgfc.kernels.terms.own_walk import BORROWED_VARIANCE
 from sktime_dgfc.kernels.terms.sharing import REACH_SD
 from sktime_dgfc.kernels.terms.tails import DF_SD, LEAST_DF
 from sktime_dgfc.kernels.terms.volatility import RHYTHM_SHAPE

@@ -14,7 +14,7 @@ from .moves.factor_warps import FactorWarp, warp_without_factors
 from .moves.scale import scale_series
 from .numerics.variates import pick
 from .prediction.record import record
-from .terms import own_step, var_copula, volatility
+from .terms import own_step, own_walk, var_copula, volatility
 from .terms.sharing import draw_shared
 from .tuples import Cells, Data, Hyper, Ints, Output, Priors, Rng, State, Var
 
@@ -138,7 +138,7 @@ def own_parameters(rng: Rng, c: Chain, work: Work, sweep: int) -> None:
     own_step.draw_loadings_and_own(
         rng, c.data, c.hyper, c.state, c.cells, c.priors, work.own, sweep
     )
-    own_step.draw_own_centre(rng, c.data, c.hyper, c.state)
+    own_walk.draw_own_centre(rng, c.data, c.hyper, c.state)
 
 
 @Step

@@ -148,6 +148,8 @@ class Ridge:
 def mean(z: Floats) -> Floats:
     """Return the mean of each series' values, keeping the axis; zero if it has none."""
     seen = ~np.isnan(z)
+    if seen.all():
+        return z.sum(axis=-1, keepdims=True) / max(z.shape[-1], 1)
     total = np.where(seen, z, 0.0).sum(axis=-1, keepdims=True)
     return total / np.maximum(seen.sum(axis=-1, keepdims=True), 1)
 

@@ -1,7 +1,7 @@
 """The hyperparameters."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 
@@ -80,7 +80,7 @@ class Prior:
     cycle_variance: float = 0.6
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+        for name, value in vars(self).items():
             if value is None and name in ("innovation_df", "noise_rate"):
                 continue
             low, high = _RANGES.get(name, (0, math.inf))
@@ -111,7 +111,7 @@ _OWN_SD = (0.5, 1.5, 2.0, 0.6, 0.3, 1.5)
 @lru_cache(32)
 def resolve(prior: Prior, n_factors: int, own: bool) -> Hyper:
     """Fill in the defaults that depend on the model."""
-    fields = asdict(prior)
+    fields = dict(vars(prior))
     fields["innovation_df"] = prior.innovation_df or n_factors + 1
     fields["noise_rate"] = prior.noise_rate or (0.03 if own else 0.3)
     if fields["innovation_df"] <= n_factors - 1:

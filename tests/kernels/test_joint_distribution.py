@@ -8,7 +8,7 @@ from sktime_dgfc.kernels.conditionals import dynamics, latents, path, rounds, tr
 from sktime_dgfc.kernels.conditionals.factors import draw_factors, prepare_factors
 from sktime_dgfc.kernels.moves import factor_warps, remix, scale, shift, tents, warps
 from sktime_dgfc.kernels.sweep import Work
-from sktime_dgfc.kernels.terms import kalman, own_step, sharing, tails, volatility
+from sktime_dgfc.kernels.terms import kalman, own_step, own_walk, sharing, tails, volatility
 
 # Of some 300 statistics, the worst passes 4.5 standard errors once in 500 runs of a right sampler.
 LIMIT = 4.5
@@ -162,7 +162,8 @@ def broken_groups():
 
 
 def broken_borrowing():
-    draw = mutant(own_step, "+ BORROWED_VARIANCE * data.borrowed[i]", "").draw_loadings_and_own
+    walk = mutant(own_walk, "+ BORROWED_VARIANCE * data.borrowed[i]", "").draw_parameters
+    draw = with_names(own_step, draw_parameters=walk).draw_loadings_and_own
 
     def step(rng, c, own):
         draw(rng, c.data, c.hyper, c.state, c.cells, c.priors, own, 0)
@@ -174,7 +175,8 @@ def broken_cycle():
     run = mutant(
         kalman, "cd = cc * load(system, _RHO, 0)", "cd = -0.9 * cc * load(system, _RHO, 0)"
     ).run_filter
-    draw = with_names(own_step, run_filter=run).draw_loadings_and_own
+    walk = with_names(own_walk, run_filter=run).draw_parameters
+    draw = with_names(own_step, draw_parameters=walk).draw_loadings_and_own
 
     def step(rng, c, own):
         draw(rng, c.data, c.hyper, c.state, c.cells, c.priors, own, 0)

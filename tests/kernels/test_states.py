@@ -102,7 +102,7 @@ def own_step_alone(rng, c, own):
     own_step._set_variances(own.batch, lane, c.state, c.cells, i)
     kalman.set_system(own.batch, lane, c.state.own_params[i], c.data.cycle)
     kalman.run_filter(own.batch, lane + 1, c.data.own)
-    kalman.draw_states(rng, own.batch, own.smoothing)
+    kalman.draw_states(rng, own.batch, 1, own.smoothing)
     for part in range(4):
         own_step._from_lane(c.state.own[i, part], sd, own.smoothing.states[part], lane)
 

@@ -160,14 +160,26 @@ def whitened_gram(
 
 
 @kernel
-def draw_states(rng: Rng, batch: Batch, smoothing: Smoothing) -> None:
+def _fill_normals(rng: Rng, smoothing: Smoothing, width: int) -> None:
+    """Fill the states with normals, which each run of width lanes shares."""
+    size = smoothing.states.size
+    normals, singles = smoothing.states.reshape(size), smoothing.singles.reshape(size)
+    count = size // width
+    fill(normals[:count], 0.0)  # a lane that was not chosen may have overflowed
+    add_normals(rng, normals[:count], 0.0, singles[:count])
+    for j in range(count - 1 if width > 1 else -1, -1, -1):
+        fill(normals[j * width : (j + 1) * width], normals[j])
+
+
+@kernel
+def draw_states(rng: Rng, batch: Batch, width: int, smoothing: Smoothing) -> None:
     """Draw the states: a prior path, plus the smooth of what it leaves unexplained.
 
-    This is the simulation smoother of Durbin and Koopman (2002). It spends the residual.
+    This is the simulation smoother of Durbin and Koopman (2002). It spends the residual. Each
+    series has width lanes, of which only one will be read.
     """
     system, residual, length = batch.system, batch.residual, len(batch.residual)
-    size = smoothing.states.size
-    add_normals(rng, smoothing.states.reshape(size), 0.0, smoothing.singles.reshape(size))
+    _fill_normals(rng, smoothing, width)
     level, slope = smoothing.states[LEVEL], smoothing.states[SLOPE]
     fast, noise = smoothing.states[FAST], smoothing.states[FAST_LAG]
     gain_a, gain_b = batch.gains[LEVEL], batch.gains[SLOPE]

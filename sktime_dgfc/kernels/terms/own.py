@@ -5,7 +5,8 @@
 
 The series has level + fast. The shock variances are multiples of the noise variance v. The sampler
 moves their logs, and the atanh of phi, psi and the fast part's two partial autocorrelations.
-``kalman`` integrates the state out, and ``own_step`` is the step of the sweep.
+``kalman`` integrates the state out, ``own_walk`` moves the parameters, and ``own_step`` is the step
+of the sweep.
 """
 
 import math

@@ -53,8 +53,8 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     n_paths = fit.size() * max(1, _MOST_DRAWS * len(fit.states) // fit.size())
     paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
     replace_failed(paths)
-    by_step = [quick_r_hat(normal_scores(by_chain(fit, step))) for step in paths.swapaxes(0, 1)]
-    return np.nan_to_num(by_step, nan=1.0).max(axis=0)
+    r_hats = quick_r_hat(normal_scores(by_chain(fit, paths.reshape(n_paths, -1))))
+    return np.nan_to_num(r_hats, nan=1.0).reshape(paths.shape[1:]).max(axis=0)
 
 
 def _forecast_problem(fit: Fit) -> Problem | None:

@@ -123,10 +123,11 @@ def _refined(z: Floats, peak: _Peak, known: Floats) -> float:
     length, most = z.shape[1], min(peak.harmonics, _FITTED_HARMONICS)
     # A period's lines are also among those of its multiples, one of which may have won by chance.
     trials = [
-        (*_best_near(z, peak.frequency * turns, most // turns), most // turns)
+        (peak.frequency * turns, most // turns)
         for turns in range(1, min(peak.harmonics, _MOST_TURNS) + 1)
     ]
-    least, frequency, count = min(trials, key=lambda trial: trial[0] + _HARMONIC_COST * trial[2])
+    frequency, count = min(trials, key=lambda one: _deviance(z, *one) + _HARMONIC_COST * one[1])
+    least, frequency = _best_near(z, frequency, count)
     drifts = np.abs(1 / known - frequency) * length
     near = known[np.argsort(drifts)][: int((drifts < 1).any())].tolist()
     for period in [*near, float(round(1 / frequency))]:
