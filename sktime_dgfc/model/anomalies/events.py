@@ -36,6 +36,7 @@ _FEWEST_VALUES = 8
 _ROUNDS = 8
 _NEARBY = 15  # rows, whose median change is the local scale
 _MEDIAN_SIZE = 0.67  # of a standard normal
+_EFFECT_DOUBT = 0.5  # the share by which one promotion or holiday may differ from the usual
 _FEW_CYCLES = 8
 _MOST_IN_COMMON = 10.0  # so that a sentinel in every series is still wild
 _FARTHEST = 1e9  # errors
@@ -118,6 +119,16 @@ def _beyond_both_sides(z: Floats) -> Floats:
     return np.abs(z - np.clip(z, np.minimum(before, after), np.maximum(before, after)))
 
 
+def _shifts(effects: Floats) -> Floats:
+    """Return, for each row, how far the mean effect from there on lies from the mean before it.
+
+    While a promotion lasts, a lift that is larger than usual looks like a new level.
+    """
+    before = np.cumsum(effects) - effects
+    rows = np.arange(len(effects))
+    return np.abs((effects.sum() - before) / (len(rows) - rows) - before / np.maximum(rows, 1))
+
+
 def _lasts(z: Floats, at: int, jump: float) -> bool:
     """Say whether a jump is more than the start or the end of a burst, or of a passing spell."""
     burst = 2 * _LONGEST_BURST + 1
@@ -173,7 +184,7 @@ class _Round:
     def wild_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
         """Return series j's scores against all that could excuse them, their odds, and the df."""
         evidence, i, seen = self.evidence, self.which[j], np.flatnonzero(~np.isnan(self.z[j]))
-        by_effects = 0.5 * np.abs(evidence.effects[i]) / self.errors[j]
+        by_effects = _EFFECT_DOUBT * np.abs(evidence.effects[i]) / self.errors[j]
         excuse = np.maximum(by_effects, _seasonal_scale(self.scores[j], evidence.seasons))
         scores = np.abs(self.scores[j]) / np.maximum(scale, excuse)
         telling = seen[~evidence.on_floor[i, seen] | (scores[seen] > _WORTH_WEIGHING)]
@@ -189,6 +200,8 @@ class _Round:
         seen = np.flatnonzero(~np.isnan(self.rest[j]))
         inside = seen[_CONFIRMING : len(seen) + 1 - _CONFIRMING]
         scores = self.jump_scores[j, inside] / scale[inside]
+        doubt = _EFFECT_DOUBT * _shifts(self.evidence.effects[self.which[j]])[inside]
+        scores = np.minimum(scores, np.abs(self.scan.jump[j, inside]) / np.maximum(doubt, TINY))
         # An estimate that averages over many errors is nearer to normal than any one of them.
         ordinary = _log_t(scores, df * np.maximum(self.scan.jump_rows[j, inside], 1.0))
         odds = _log_event(scores) - ordinary + np.log(_BREAKS / len(seen))

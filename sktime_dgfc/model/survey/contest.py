@@ -4,6 +4,10 @@ The rows are cut into blocks. An entrant's gain is how much it lowers the square
 block, with coefficients from the other blocks: either each series' own, or ones that all share. By
 chance that gain is negative. The best entrant is let in and taken out of the errors and of its
 rivals, and so on while any gains enough.
+
+What is enough depends on the data: where the design has nearly as many columns as there are rows,
+or the errors are far from normal, chance gains much more than theory says. So each entrant has a
+decoy, its own columns with the sign flipped in half of the history, and must beat the best decoy.
 """
 
 import math
@@ -24,6 +28,8 @@ _FEWEST_JUDGES = 8
 _FEWEST_ROWS = 20
 _MOST_PERSISTENT = 0.9
 _LEAST_GAIN = 7.0  # squared errors, beyond twice the log of the entrants' number
+_OVER_DECOYS = 1.5  # times the best decoy's gain, which chance would match half of the time
+_DECOY_SIGNS = np.array([1, -1, -1, 1, -1, 1, 1, -1, -1, 1, 1, -1, 1, -1, -1, 1])  # Thue-Morse
 _LEAST_SHARE = 0.002  # of all the squared errors, since a term also costs time
 _MOST_IN_A_BLOCK = 0.8  # of an entrant's squares
 _RIDGE = 0.01  # of a column's squares: one that is nearly known already cannot gain
@@ -97,6 +103,13 @@ def _is_spread_out(columns: Floats) -> bool:
     return bool(energy.max() < _MOST_IN_A_BLOCK * energy.sum())
 
 
+def _decoy(columns: Floats) -> Floats:
+    """Return columns (n, ., T) that move like these, but can have no lasting effect."""
+    length = columns.shape[2]
+    signs = _DECOY_SIGNS[np.arange(length) * len(_DECOY_SIGNS) // length]
+    return (columns - columns.mean(axis=2, keepdims=True)) * signs
+
+
 def _own_past(residuals: Floats) -> Floats:
     full = carried(residuals)
     past = [np.roll(full, 1, axis=1), np.roll(full, 2, axis=1), np.roll(moving_average(full), 1, 1)]
@@ -109,11 +122,12 @@ def winners(
     z: Floats,
     beyond_own_past: bool = False,
     least: float | None = None,
+    most: int = _MOST_WINNERS,
 ) -> list[Term]:
     """Return the terms that earn a place beside a design, for latents z (n, T).
 
     With beyond_own_past, they must also tell more than the series' own last values do. least
-    is the gain that they need, if not the usual one.
+    is a gain that is enough, whatever the decoys do; most limits the winners' number.
     """
     usable = np.flatnonzero(design.seen.sum(axis=1) >= _FEWEST_ROWS)
     if not entrants or not len(usable):
@@ -129,6 +143,8 @@ def winners(
             parts.append(part)
     if not entrants:
         return []
+    if least is None:
+        parts += [_decoy(part) for part in parts]
     sizes = np.array([part.shape[1] for part in parts])
     starts, controls = np.cumsum(sizes) - sizes, [_own_past(residuals)] if beyond_own_past else []
     field = _Field(residuals, np.hstack(parts + controls), pilot)
@@ -136,11 +152,12 @@ def winners(
         field.take_out(np.arange(sizes.sum(), field.columns.shape[2]))
     least = least or max(2 * np.log(len(entrants)) + _LEAST_GAIN, _LEAST_SHARE * z.shape[1])
     chosen: list[Term] = []
-    for _ in range(min(_MOST_WINNERS, len(entrants))):
-        gains = np.empty(len(entrants))
+    for _ in range(min(most, len(entrants))):
+        gains = np.empty(len(parts))
         for size in np.unique(sizes):
             gains[sizes == size] = field.gains(starts[sizes == size, None] + np.arange(size))
-        if gains[best := int(gains.argmax())] < least:
+        gains, by_chance = gains[: len(entrants)], gains[len(entrants) :].max(initial=0.0)
+        if gains[best := int(gains.argmax())] < max(least, _OVER_DECOYS * by_chance):
             break
         chosen += [term for term in entrants[best] if term not in chosen]
         field.take_out(starts[best] + np.arange(sizes[best]))

@@ -146,7 +146,9 @@ def earned_shapes(
     for one, other in itertools.combinations(signals[:_MOST_PAIRED], 2):
         earlier, later = sorted((one, other), key=lambda signal: signal.column)
         entrants.append((Product(later, Linear(earlier)),))
-    return winners(entrants, design, z)
+    # A pilot on few rows holds the straight effects back, and a shape must not win what it left.
+    straight: list[Entrant] = [(Linear(signal),) for signal in signals]
+    return [term for term in winners(straight + entrants, design, z) if (term,) not in straight]
 
 
 def doubt_straight_terms(design: Candidates, z: Floats) -> None:
@@ -164,7 +166,8 @@ def doubt_straight_terms(design: Candidates, z: Floats) -> None:
     if not straight or design.length < _ROWS_TO_DOUBT:
         return
     design.remove(straight)
-    earned = winners([(term,) for term in straight], design, z, least=_STRAIGHT_GAIN)
+    entrants: list[Entrant] = [(term,) for term in straight]
+    earned = winners(entrants, design, z, least=_STRAIGHT_GAIN, most=len(entrants))
     design.add(term if term in earned else replace(term, sd=_DOUBTED_SD) for term in straight)
 
 
