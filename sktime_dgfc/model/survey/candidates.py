@@ -26,10 +26,10 @@ class Candidates:
         self._offers, self._unknown = offers, unknown
         self._terms: list[tuple[Term, Floats]] = []
         self._pilot: Ridge | None = None
-        self.add([Trend(self.length), *self._turn(Turn.ALWAYS)])
+        self.add([Trend(self.length), *(offer.term for offer in self._turn(Turn.ALWAYS))])
 
-    def _turn(self, turn: Turn) -> list[Term]:
-        return [offer.term for offer in self._offers if offer.turn is turn]
+    def _turn(self, turn: Turn) -> list[Offer]:
+        return [offer for offer in self._offers if offer.turn is turn]
 
     def add(self, terms: Iterable[Term | None]) -> None:
         """Let terms in. Those with private columns stay last."""
@@ -54,9 +54,11 @@ class Candidates:
 
     def add_what_helps(self, z: Floats, turn: Turn) -> None:
         """Let in those of a turn's offers that z (n, T) gives reason for."""
-        if terms := self._turn(turn):
+        if offers := self._turn(turn):
             errors = shocks(self.pilot().residuals(z))
-            self.add([term for term in terms if explains(term.columns(self.rows, 0), errors)])
+            self.add(
+                o.term for o in offers if explains(o.term.columns(self.rows, 0), errors, o.chance)
+            )
 
     def add_sharp_dates(self, z: Floats) -> None:
         """Let in the dates on which z stands out."""

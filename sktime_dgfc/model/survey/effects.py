@@ -168,7 +168,7 @@ def doubt_straight_terms(design: Candidates, z: Floats) -> None:
     design.remove(straight)
     entrants: list[Entrant] = [(term,) for term in straight]
     earned = winners(entrants, design, z, least=_STRAIGHT_GAIN, most=len(entrants))
-    design.add(term if term in earned else replace(term, sd=_DOUBTED_SD) for term in straight)
+    design.add(replace(term, sd=1.0 if term in earned else _DOUBTED_SD) for term in straight)
 
 
 def earned_leads(

@@ -141,6 +141,7 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seas
     for season in found:
         if season.width() > NARROW:
             candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    doubt_straight_terms(candidates, z)  # for now, lest a useless column hide a date or a wave
     candidates.add_what_helps(z, Turn.BROAD)
     if wishes.seasons:
         candidates.add_sharp_dates(z)

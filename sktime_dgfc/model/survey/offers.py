@@ -17,6 +17,7 @@ from ..terms.dates import SHARP_SD
 from ..terms.holidays import ListedDays
 from ..terms.term import HOLIDAYS, Term
 from ..terms.waves import COSINE, SINE, Waves
+from .screen import CHANCE
 
 
 class Turn(Enum):
@@ -32,6 +33,7 @@ class Offer(NamedTuple):
 
     turn: Turn
     term: Waves | ListedDays
+    chance: float = CHANCE  # that it is let in though useless
 
 
 class Band(NamedTuple):
@@ -47,7 +49,8 @@ _BANDS = (Band(1, 2, 1.0), Band(3, 6, 0.5), Band(7, 12, 0.25), Band(13, 26, 0.25
 _WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape differs
 _HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
 NARROW = 24  # rows of a season that gets all of its harmonics
-_ROWS_A_HARMONIC = 8
+_ROWS_A_HARMONIC = 4
+_FINE_CHANCE = 0.2  # most seasons have a fine shape, which two or three cycles can only hint at
 _MOST_DRIFTS = 3  # half-cosines over the history
 _CYCLES_A_DRIFT = 4
 _DRIFT_SD = 0.3
@@ -75,7 +78,7 @@ def _fixed_shape(season: Season, length: int) -> Iterator[Offer]:
         if season.kind is Clock.WEEK:  # a week is not smooth
             band = band._replace(sd=1.0)
         for waves in waves_of(season, band, length):
-            yield Offer(Turn.ALWAYS if main else Turn.FINE, waves)
+            yield Offer(Turn.ALWAYS if main else Turn.FINE, waves, _FINE_CHANCE)
 
 
 def _slow_change(season: Season, length: int) -> Iterator[Offer]:

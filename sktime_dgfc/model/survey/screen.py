@@ -13,7 +13,7 @@ from ..pilot import TINY, mean, one_step_errors, typical_size
 
 CLIP = 4.0  # deviations: one wild value must not earn a term its place
 _MOST_SERIES = 64  # that are looked at alone
-_CHANCE = 0.005  # that a useless term is let in
+CHANCE = 0.005  # that a useless term is let in
 _RANK_TOLERANCE = 1e-8
 
 
@@ -38,7 +38,7 @@ def shocks(residuals: Floats) -> Floats:
     return np.nan_to_num(errors / np.sqrt(np.maximum(mean(errors**2), TINY)))
 
 
-def explains(columns: Floats, errors: Floats) -> bool:
+def explains(columns: Floats, errors: Floats, chance: float = CHANCE) -> bool:
     """Say whether the columns explain more of the ``shocks`` than chance, in one series or all.
 
     By chance, a series' sum of squares in the columns' span is chi-squared.
@@ -50,4 +50,4 @@ def explains(columns: Floats, errors: Floats) -> bool:
     squares = ((errors @ columns.T @ vectors[:, real]) ** 2 / values[real]).sum(axis=1)
     in_one = special.chdtrc(real.sum(), squares.max()) * len(squares)
     in_all = special.chdtrc(real.sum() * len(squares), squares.sum())
-    return bool(min(in_one, in_all) < _CHANCE)
+    return bool(min(in_one, in_all) < chance)
