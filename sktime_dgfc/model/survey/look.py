@@ -80,7 +80,7 @@ def plain_survey(table: Table, wishes: Wishes, trend: bool, lags: int = 0) -> Su
     """Look at a table whose model the user has set. Only the days near holidays are screened."""
     values, offers = table.values, holiday_offers(wishes.holidays, wishes.seasons, table)
     candidates = _candidates(table, wishes, offers)
-    candidates.add(term for _, term in season_offers(wishes.seasons, table))
+    candidates.add(offer.term for offer in season_offers(wishes.seasons, table))
     candidates.add(given_terms(candidates, lags, wishes.unknown))
     series = np.array([tame(y) for y in values.T])
     supports = list(map(find_support, values.T, wishes.nonnegative, wishes.bounds))

@@ -169,7 +169,7 @@ def holiday_offers(holidays: Holidays, seasons: Seasons, table: Table) -> list[O
         else:
             weekend = calendar.weekend or weekend_of(*table)
             own = _in_days(calendar._replace(weekend=weekend), seasons, len(rows.number))
-        for turn, term in own:
-            if _is_informative(term, rows):
-                offers.append(Offer(turn, replace(term, owners=calendar.series)))
+        for offer in own:
+            if _is_informative(offer.term, rows):
+                offers.append(offer._replace(term=replace(offer.term, owners=calendar.series)))
     return offers
