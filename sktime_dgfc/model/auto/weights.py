@@ -88,9 +88,8 @@ def learn_weights(fits: list[Fit]) -> Floats:
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
         return equal
-    paths = (_forecasts(fit, origins, steps).swapaxes(0, 1) for fit in fits)
-    errors = (np.where(seen, part - truth, 0.0) / np.where(scale > 0, scale, 1.0) for part in paths)
-    scores, shares = map(np.array, zip(*map(_score, errors), strict=True))
+    scored = [_score(_forecasts(fit, origins, steps), truth, seen, scale) for fit in fits]
+    scores, shares = map(np.array, zip(*scored, strict=True))
     return _weights(scores, shares, _TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))
 
 
@@ -106,19 +105,19 @@ def _weights(scores: Floats, shares: Floats, tolerance: float) -> Floats:
     return weights / weights.sum()
 
 
-def _score(errors: Floats) -> tuple[float, Floats]:
-    """Blend the CRPS of errors (path, origin, step, series) with that of their sums.
-
-    Also return each origin's share of that score.
-    """
-    each, total = _crps(errors), _crps(errors.sum(axis=3, keepdims=True))
+def _score(paths: Floats, truth: Floats, seen: np.ndarray, scale: Floats) -> tuple[float, Floats]:
+    """Blend the CRPS of the series with that of their sums; also return each origin's share."""
+    each, total = np.empty((2, len(truth)))
+    for j, from_origin in enumerate(paths):
+        errors = np.where(seen[j], from_origin - truth[j], 0.0) / np.where(scale > 0, scale, 1.0)
+        each[j], total[j] = _crps(errors), _crps(errors.sum(axis=2, keepdims=True))
     shares = (1 - _TOTALS) * each / each.sum() + _TOTALS * total / total.sum()
     return each.mean() ** (1 - _TOTALS) * total.mean() ** _TOTALS, shares
 
 
-def _crps(errors: Floats) -> Floats:
-    """Return each origin's mean CRPS, without the bias of few paths."""
+def _crps(errors: Floats) -> float:
+    """Return the mean CRPS of errors (path, step, series), without the bias of few paths."""
     size = len(errors)
     ranks = (2 * np.arange(size) + 1 - size) / (size * (size - 1))
-    spread = ranks @ np.sort(errors, axis=0).mean(axis=(2, 3))
-    return np.abs(np.abs(errors).mean(axis=(0, 2, 3)) - spread) + TINY
+    spread = ranks @ np.sort(errors, axis=0).mean(axis=(1, 2))
+    return abs(np.abs(errors).mean() - spread) + TINY

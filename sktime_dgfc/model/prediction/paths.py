@@ -137,11 +137,13 @@ class Simulation:
 
     def values_at(self, steps: Ints) -> Floats:
         """Simulate on, a piece at a time, and return the values of some rising steps."""
-        size, parts = steps_at_once(len(self.source), self.fit.values.shape[1]), []
+        n = self.fit.values.shape[1]
+        size, out = steps_at_once(len(self.source), n), np.empty((len(self.source), len(steps), n))
         for first in range(0, steps[-1] + 1, size):
             values = self.piece(min(size, int(steps[-1]) + 1 - first)).values
-            parts.append(values[:, steps[(steps >= first) & (steps < first + size)] - first])
-        return np.concatenate(parts, axis=1)
+            here = (steps >= first) & (steps < first + size)
+            out[:, here] = values[:, steps[here] - first]
+        return out
 
     def piece(self, steps: int, parts: bool = False) -> Piece:
         """Simulate on."""

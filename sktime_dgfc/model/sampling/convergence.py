@@ -16,6 +16,7 @@ _MOST_CHECKED = 16  # series
 _MOST_DRAWS = 200  # of each chain
 _FEWEST_DRAWS = 20
 _STEPS = 4
+_RANKED_AT_ONCE = 1_000_000  # values; ranking takes several copies of them
 LIMIT = 1.3  # for the worst of hundreds of quantities, each with its own sampling error
 _FORECAST_LIMIT = 1.2  # for the worst of a few series
 _FEW_SERIES = 8
@@ -53,7 +54,9 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     n_paths = fit.size() * max(1, _MOST_DRAWS * len(fit.states) // fit.size())
     paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
     replace_failed(paths)
-    r_hats = quick_r_hat(normal_scores(by_chain(fit, paths.reshape(n_paths, -1))))
+    cells = paths.reshape(n_paths, -1)
+    parts = np.array_split(cells, math.ceil(cells.size / _RANKED_AT_ONCE), axis=1)
+    r_hats = np.concatenate([quick_r_hat(normal_scores(by_chain(fit, part))) for part in parts])
     return np.nan_to_num(r_hats, nan=1.0).reshape(paths.shape[1:]).max(axis=0)
 
 
