@@ -136,3 +136,15 @@ def test_a_cap_is_kept_until_it_is_passed(rng):
     assert cube(forecaster).max() == 100
     y.iloc[-1] = 120
     assert cube(forecaster.update(y, update_params=False)).max() > 100
+
+
+@pytest.mark.parametrize("promoted", [True, False])
+def test_a_large_lift_at_the_end_is_a_break_only_if_no_promotion_is_running(rng, promoted):
+    flag = np.zeros(400)
+    for start in (30, 85, 160, 210, 290, 335):
+        flag[start : start + 8] = 1.0
+    y = daily(100 + 40 * flag + rng.normal(0, 3, 400))
+    flag[-8:] = promoted
+    y.iloc[-8:] += 40 * promoted + 25
+    forecaster = auto(n_draws=2, n_warmup=1).fit(y, pd.DataFrame({"promotion": flag}, y.index))
+    assert found(forecaster, "break") == ([] if promoted else [y.index[-8]])

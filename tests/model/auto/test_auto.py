@@ -9,7 +9,7 @@ from dateutil.easter import easter
 from scipy.signal import lfilter
 
 from sktime_dgfc import Prior
-from sktime_dgfc.model.auto.weights import learn_weights
+from sktime_dgfc.model.auto.weights import _weights, learn_weights
 
 
 def widths(forecaster, fh):
@@ -151,3 +151,11 @@ def test_an_update_by_one_row_renews_some_draws_and_keeps_the_choices(y):
     assert after.shape == before.shape and 0.1 < 1 - np.isin(after, before).mean() < 0.3
     assert forecaster.weights_.equals(weights)
     np.testing.assert_array_equal(cube(auto().fit(y[:40]).update(y)), cube(auto().fit(y)))
+
+
+def test_a_lead_from_one_origin_counts_for_less_than_a_steady_one():
+    scores, even = np.array([1.0, 1.3]), np.full(16, 1 / 16)
+    spiked = np.append(np.full(15, 1 / 16), 1 / 16 + 0.3) / 1.3
+    assert _weights(scores, np.array([even, even]), 0.2).tolist() == [1, 0]
+    assert _weights(scores, np.array([even, spiked]), 0.2)[1] > 0.3
+    assert _weights(np.array([1.0, 5.0]), np.array([even, np.eye(16)[0]]), 0.2)[1] == 0

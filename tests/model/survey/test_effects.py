@@ -131,3 +131,11 @@ def test_the_plot_of_an_effect_shows_its_shape_and_its_lags(rng):
     assert any(signal.lag == 2 for signal in lead(forecaster).encoding.design.signals())
     with pytest.raises(ValueError, match="column must be one of"):
         plotting.plot_effect(forecaster, "z")
+
+
+def test_chance_earns_no_shapes_when_columns_are_nearly_as_many_as_rows(rng):
+    prices = np.array([ar1(rng, 80, 0.5) for _ in range(30)]).T
+    index = pd.period_range("2020", periods=80, freq="W")
+    y = pd.DataFrame(np.exp(5 - 0.5 * prices[:, :10] + 0.2 * rng.standard_t(4, (80, 10))), index)
+    fit = lead(auto(n_draws=2, n_warmup=1).fit(y, pd.DataFrame(prices, index)))
+    assert sum(hasattr(term, "signal") for term in fit.encoding.design.terms) <= 30 + 2
