@@ -44,7 +44,8 @@ def _offered(z: Floats) -> tuple[Squeeze, int] | None:
     seen = z[~np.isnan(z)]
     middle = np.median(seen)
     away = seen - middle
-    width, crossings = _SD_OVER_MAD * np.median(np.abs(away)), np.count_nonzero(np.diff(away > 0))
+    width = _SD_OVER_MAD * np.median(np.abs(away))
+    crossings = int(np.count_nonzero(np.diff(away > 0)))
     if crossings < _FEWEST_CROSSINGS or not TINY < width < np.abs(away).max() / _FAR:
         return None
     return Squeeze(float(middle), float(width), float(seen.min()), float(seen.max())), crossings
