@@ -12,7 +12,7 @@ from scipy.special import boxcox, inv_boxcox, softmax
 from ...kernels.tuples import Floats, Ints, Singles
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
 from ..table import FEWEST_ROWS
-from .scales import Support
+from .scales import Support, is_small_count
 from .squeeze import Squeeze, earned_squeezes
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
@@ -97,27 +97,37 @@ class PowerMargin(NamedTuple):
         return self.support.floor, self.support.ceiling
 
 
-def _likelihoods(positive: Floats, pilot: Ridge) -> Floats:
+def _likelihoods(positive: Floats, censored: np.ndarray, pilot: Ridge) -> Floats:
     """Return (power, series, 1): the Laplace log likelihood of a one-step error, per row."""
     logs, scores = np.log(positive), []
     batches = 1 if positive.size < _CELLS_AT_ONCE else len(_POWERS)
     for powers in np.array_split(_POWERS[:, None, None], batches):
         errors = one_step_errors(pilot.residuals(boxcox(positive, powers)))
+        errors[:, censored] = np.nan
         jacobian = (powers - 1) * mean(np.where(np.isnan(errors), np.nan, logs))
         scores.append(jacobian - np.log(np.maximum(mean(np.abs(errors)), TINY)))
     return np.concatenate(scores)
 
 
-def _best_powers(positive: Floats, curved: np.ndarray, pilot: Ridge) -> Floats:
+def _best_powers(
+    positive: Floats, curved: np.ndarray, censored: np.ndarray, pilot: Ridge
+) -> Floats:
     """Return the powers that best predict one step ahead.
 
     A series that says little about its power leans toward those that the others prefer.
+    Censored cells have no density, and are not scored: they would vote for whatever curve is
+    steepest at the floor.
     """
-    counts = np.isfinite(positive).sum(axis=1, keepdims=True)
-    likelihood = np.where(counts >= FEW, counts * _likelihoods(positive, pilot), 0.0)
+    counts = (np.isfinite(positive) & ~censored).sum(axis=1, keepdims=True)
+    likelihood = np.where(counts >= FEW, counts * _likelihoods(positive, censored, pilot), 0.0)
     votes = np.where(curved & (counts >= FEW), softmax(likelihood, axis=0), 0.0)
     others = votes.sum(axis=1, keepdims=True) - votes + _LEANING[:, None, None]
     return _POWERS[(likelihood + np.log(others)).argmax(axis=0)]
+
+
+def _is_censored(y: Floats, support: Support) -> np.ndarray:
+    """Mark the values on the floor, unless they are the ordinary zeros of small counts."""
+    return (y == support.floor) & (not is_small_count(y, support))
 
 
 def _shifts(working: Floats, supports: list[Support]) -> Floats:
@@ -173,7 +183,8 @@ def power_margins(
     power = np.ones_like(unit)
     if curved.any():
         positive = np.where(curved | np.isnan(z), z, 1.0)
-        power = np.where(curved, _best_powers(positive, curved, pilot), 1.0)
+        censored = np.array(list(map(_is_censored, working, supports)))
+        power = np.where(curved, _best_powers(positive, curved, censored, pilot), 1.0)
         z = np.where(power == 1, z, boxcox(positive, power))
     centre = np.zeros_like(unit) if differenced else mean(z)
     scale = _scales(z, pilot, np.sqrt(mean((z - centre) ** 2)))
