@@ -47,6 +47,7 @@ class Band(NamedTuple):
 _MAIN_HARMONICS = 6
 _BANDS = (Band(1, 2, 1.0), Band(3, 6, 0.5), Band(7, 12, 0.25), Band(13, 26, 0.25))
 _WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape differs
+_SMOOTH_WEEK_BAND = Band(1, 6, 1.0)  # the seventh is the day's first
 _HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
 NARROW = 24  # rows of a season that gets all of its harmonics
 _ROWS_A_HARMONIC = 4
@@ -100,6 +101,13 @@ def _shape_by_weekday(
                 yield Offer(turn, replace(waves, weekdays=weekdays, component=week.name))
 
 
+def _smooth_week(week: Season, length: int) -> Iterator[Offer]:
+    """Let the week also swell and ebb through its days, which steps at midnight cannot follow."""
+    by_row = Season(Clock.ROWS, week.period, week.name)
+    for waves in waves_of(by_row, _SMOOTH_WEEK_BAND, length, "smooth"):
+        yield Offer(Turn.BROAD, waves)
+
+
 def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
     """Yield the seasons' terms."""
     length = len(table.values)
@@ -108,6 +116,7 @@ def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
         yield from _slow_change(season, length)
     by_kind = {season.kind: season for season in seasons}
     if Clock.DAY in by_kind and Clock.WEEK in by_kind:
+        yield from _smooth_week(by_kind[Clock.WEEK], length)
         yield from _shape_by_weekday(
             by_kind[Clock.DAY], by_kind[Clock.WEEK], length, weekend_of(*table)
         )

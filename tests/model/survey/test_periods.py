@@ -39,3 +39,12 @@ def test_noise_and_wandering_have_no_period(rng, length):
     series = (kind(size=length)[None] for kind in kinds * 100)
     found = [find_periods(z - z.mean(), 0 * z, np.zeros(0)) for z in series]
     assert np.mean(list(map(bool, found))) <= 0.02
+
+
+def test_a_week_of_hours_may_swell_and_ebb_without_steps_at_midnight(rng):
+    hours = np.arange(168 * 5)
+    mean = 100 + 40 * np.sin(2 * np.pi * hours / 168)
+    noisy = mean + 2 * ar1(rng, len(hours), 0.9)
+    y = pd.Series(noisy, pd.date_range("2024", periods=len(hours), freq="h"))
+    forecast = auto().fit(y[:-168]).predict(range(1, 169))
+    assert np.abs(np.diff(forecast) - np.diff(mean[-168:])).max() < 1
