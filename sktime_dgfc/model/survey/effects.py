@@ -160,7 +160,6 @@ def doubt_straight_terms(design: Candidates, z: Floats) -> None:
         for term in terms
         if isinstance(term, Linear)
         and not term.signal.has_memory()
-        and term.signal.column not in shaped
         and len(np.unique(design.rows.exog[0, :, term.signal.column])) > _FEW_VALUES
     ]
     if not straight or design.length < _ROWS_TO_DOUBT:
@@ -168,6 +167,7 @@ def doubt_straight_terms(design: Candidates, z: Floats) -> None:
     design.remove(straight)
     entrants: list[Entrant] = [(term,) for term in straight]
     earned = winners(entrants, design, z, least=_STRAIGHT_GAIN, most=len(entrants))
+    earned += [term for term in straight if term.signal.column in shaped]
     design.add(replace(term, sd=1.0 if term in earned else _DOUBTED_SD) for term in straight)
 
 

@@ -8,6 +8,7 @@ from conftest import ar1, auto, cube, daily, dgfc, lead
 from scipy.signal import lfilter
 
 from sktime_dgfc import plotting
+from sktime_dgfc.model.terms.linear import Linear
 
 
 def error_of(rng, mean, X, make=auto, ahead=14, **options):
@@ -139,3 +140,11 @@ def test_chance_earns_no_shapes_when_columns_are_nearly_as_many_as_rows(rng):
     y = pd.DataFrame(np.exp(5 - 0.5 * prices[:, :10] + 0.2 * rng.standard_t(4, (80, 10))), index)
     fit = lead(auto(n_draws=2, n_warmup=1).fit(y, pd.DataFrame(prices, index)))
     assert sum(hasattr(term, "signal") for term in fit.encoding.design.terms) <= 30 + 2
+
+
+def test_a_column_whose_effect_is_all_bend_keeps_its_straight_term_free(rng):
+    x = rng.uniform(-1, 1, 300)
+    y = daily(100 + 60 * x**2 + rng.normal(0, 2, 300))
+    fit = lead(auto().fit(y, pd.DataFrame({"x": x}, y.index)))
+    terms = [term for term in fit.encoding.design.terms if isinstance(term, Linear)]
+    assert [term.sd for term in terms if not term.signal.has_memory()] == [1.0]
