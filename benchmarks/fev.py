@@ -88,7 +88,8 @@ def score_window(data, name, window, joint):
 def new_items(data, name="walmart", rows=4):
     """Return joint over separate loss on a tenth of the items, cut to their last few rows."""
     about, (pasts, futures) = index(data)[name], split(data, name, 0)
-    cut, scores = list(pasts)[::10], []
+    has_values = {k: past.iloc[-rows:]["target"].notna().any() for k, past in pasts.items()}
+    cut, scores = [item for item in list(pasts)[::10] if has_values[item]], []
     shortened = pasts | {item: pasts[item].iloc[-rows:] for item in cut}
     one_long = list(pasts)[1:2]  # which gives separate instances their timeline
     for panel, fitted in (("joint", list(pasts)), ("separate", cut + one_long)):
