@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats, Ints
 from ..calendar.holidays import Holidays
+from ..calendar.rows import WEEK, Rows
 from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
 from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, tame
@@ -18,6 +19,7 @@ from ..terms.easter import Easter
 from ..terms.months import MonthMix
 from ..terms.profile import learn_profile
 from ..terms.steps import Steps
+from ..terms.term import Term
 from .candidates import Candidates
 from .contest import winners
 from .effects import (
@@ -121,6 +123,15 @@ def _new_seasons(candidates: Candidates, z: Floats, seasons: Seasons) -> Seasons
     return row_seasons(find_periods(spaced[0], spaced[1], known_periods(seasons)))
 
 
+def _moving_days(rows: Rows, seasons: Seasons) -> list[Term]:
+    """Return the terms for days that fall in other months, or weeks, from year to year."""
+    if rows.monthly() and any(season.period == 12 for season in seasons):
+        return [MonthMix(), Easter()]
+    if rows.step == WEEK and any(round(season.period) == 52 for season in seasons):
+        return [Easter()]
+    return []
+
+
 def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seasons = ()) -> Survey:
     """Look at a table, and let the data choose its terms. found is the seasons found so far."""
     values, rows = table
@@ -131,9 +142,8 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seas
     signals = signals_of(candidates)
     known = [signal for signal in signals if signal.column not in wishes.unknown]
     candidates.add([*straight_terms(candidates, known), steps])
-    months = rows.monthly() and any(season.period == 12 for season in wishes.seasons)
-    if months and not all(map(is_small_count, values.T, supports)):  # whose noise drowns a day
-        candidates.add([MonthMix(), Easter()])
+    if not all(map(is_small_count, values.T, supports)):  # whose noise drowns a day
+        candidates.add(_moving_days(rows, wishes.seasons))
     curves, z = power_margins(values.T, supports, False, candidates.pilot())
     candidates.add(festivals := winners(festival_entrants(wishes.holidays, rows), candidates, z))
     if wishes.search and not found and (found := _new_seasons(candidates, z, seasons)):

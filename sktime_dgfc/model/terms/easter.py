@@ -1,4 +1,4 @@
-"""Easter, as it moves between months."""
+"""Easter, as it moves between months or weeks."""
 
 from dataclasses import dataclass
 

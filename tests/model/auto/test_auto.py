@@ -159,3 +159,11 @@ def test_a_lead_from_one_origin_counts_for_less_than_a_steady_one():
     assert _weights(scores, np.array([even, even]), 0.2).tolist() == [1, 0]
     assert _weights(scores, np.array([even, spiked]), 0.2)[1] > 0.3
     assert _weights(np.array([1.0, 5.0]), np.array([even, np.eye(16)[0]]), 0.2)[1] == 0
+
+
+def test_weekly_rows_learn_the_week_of_easter_from_two_years(rng):
+    weeks = pd.period_range("2010-02-01", periods=125, freq="W")
+    festive = weeks.isin([pd.Period(easter(year), "W") for year in (2010, 2011, 2012)])
+    y = pd.Series(100 + 20 * festive + rng.normal(0, 4, 125), weeks)
+    forecast = auto().fit(y[:104]).predict(range(1, 22))
+    assert forecast[festive[104:]].item() > 110 > forecast[~festive[104:]].max()
