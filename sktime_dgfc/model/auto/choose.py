@@ -12,6 +12,7 @@ from ..survey.look import Survey, Wishes
 from ..table import Table
 from .members import MEMBERS, Dynamics, Member, Treatment, treat_as_returning
 from .traits import Look, Traits, look_at
+from .weights import can_weigh
 
 _WIDE = 100  # series of small counts, for which ranks alone do as well as a pool
 # Few rows cannot rule out a model without noise, in which chains stick and forecasts are too sure.
@@ -70,7 +71,8 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
 def choose(table: Table, wishes: Wishes, survey: Survey, anomalies: Anomalies) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
     look = look_at(table, survey, anomalies)
+    wishes, weighed = wishes._replace(seasons=survey.seasons), can_weigh(table, survey.seasons)
     return {
-        member.name: _plan(member, look, wishes._replace(seasons=survey.seasons))
+        member.name: _plan(member if weighed else member.stand_in or member, look, wishes)
         for member in MEMBERS
     }

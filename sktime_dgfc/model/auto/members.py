@@ -34,6 +34,7 @@ class Member(NamedTuple):
     name: str
     treat: Callable[[Traits], Treatment]
     dynamics: Callable[[Look, list[Treatment]], Dynamics]
+    stand_in: "Member | None" = None  # for a history too short to weigh models
 
 
 _BASE = Prior(own_variance=0.2, slope_persistence=0.9, cycle_variance=0.15)
@@ -130,8 +131,10 @@ def _changing(look: Look, treatments: list[Treatment]) -> Dynamics:
     return Dynamics(prior, min(3, len(treatments)), trend, squeezed=True)
 
 
+_TRENDS = Member("trends", _treat_as_drifting, _drifting)
 MEMBERS = (
     Member("cycles", treat_as_returning, _returning),
-    Member("trends", _treat_as_drifting, _drifting),
-    Member("changes", _treat_as_changing, _changing),
+    _TRENDS,
+    # Few rows would take noise for lasting changes, and cannot show that they did.
+    Member("changes", _treat_as_changing, _changing, stand_in=_TRENDS),
 )

@@ -8,6 +8,7 @@ the origins disagree: one spike, which ranks have learned by heart, must not dec
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ..prediction.advance import filter_from_nothing
 from ..prediction.checks import replace_failed
 from ..prediction.paths import Simulation, spread_over_draws
 from ..result import Fit, generator
+from ..table import Table
 
 _DRAWS = 16
 _REPEATS = 2  # paths from each draw and origin
@@ -68,18 +70,35 @@ def _forecasts(fit: Fit, origins: Ints, steps: Ints) -> Floats:
     return paths
 
 
+class _Trial(NamedTuple):
+    """The forecasts that a history can afford."""
+
+    horizon: int
+    first: int  # the earliest origin
+    evidence: float
+
+
+def _trial(table: Table, seasons: tuple[Season, ...]) -> _Trial:
+    length, n = table.values.shape
+    affordable = max(min(length // _HISTORY_A_HORIZON, _MOST_STEPS), length // _RECENT_HORIZONS)
+    horizon = min(usual_horizon(table.rows, seasons), affordable)
+    first = max(length // 3, length - _RECENT_HORIZONS * horizon - _BURN_IN)
+    return _Trial(horizon, first, (length - first) / horizon * np.sqrt(n))
+
+
+def can_weigh(table: Table, seasons: tuple[Season, ...]) -> bool:
+    """Say whether a table has rows enough to tell models apart."""
+    enough_rows = len(table.values) >= _FEWEST_ROWS
+    return enough_rows and _trial(table, seasons).evidence >= _TOO_LITTLE_EVIDENCE
+
+
 def learn_weights(fits: list[Fit]) -> Floats:
     """Return a weight for each model."""
-    values, count = fits[0].values, len(fits)
-    length, equal = len(values), np.full(count, 1 / count)
-    if count == 1 or length < _FEWEST_ROWS:
+    table, seasons = Table(fits[0].values, fits[0].rows), fits[0].spec.seasons
+    values, length, equal = table.values, len(table.values), np.full(len(fits), 1 / len(fits))
+    if len(fits) == 1 or not can_weigh(table, seasons):
         return equal
-    affordable = max(min(length // _HISTORY_A_HORIZON, _MOST_STEPS), length // _RECENT_HORIZONS)
-    horizon = min(usual_horizon(fits[0].rows, fits[0].spec.seasons), affordable)
-    first = max(length // 3, length - _RECENT_HORIZONS * horizon - _BURN_IN)
-    evidence = (length - first) / horizon * np.sqrt(values.shape[1])
-    if evidence < _TOO_LITTLE_EVIDENCE:
-        return equal
+    horizon, first, evidence = _trial(table, seasons)
     turns = np.arange(_ORIGINS if values.shape[1] < _MANY_SERIES else _ORIGINS // 4)
     spacing = ((turns + _GOLDEN * turns % 1) / len(turns))[::-1]
     origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))

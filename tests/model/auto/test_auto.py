@@ -167,3 +167,9 @@ def test_weekly_rows_learn_the_week_of_easter_from_two_years(rng):
     y = pd.Series(100 + 20 * festive + rng.normal(0, 4, 125), weeks)
     forecast = auto().fit(y[:104]).predict(range(1, 22))
     assert forecast[festive[104:]].item() > 110 > forecast[~festive[104:]].max()
+
+
+def test_a_history_too_short_to_weigh_models_is_not_differenced_on_trust(rng):
+    y = monthly(100 + np.cumsum(rng.normal(size=200)))
+    assert auto().fit(y[:40]).weights_.tolist() == [0.5, 0.5, 0.0]
+    assert auto().fit(y).weights_["changes"] > 0
