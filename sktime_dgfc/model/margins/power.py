@@ -198,9 +198,14 @@ def power_margins(
 
 
 def squeezed(curves: list[PowerMargin], z: Floats, pilot: Ridge) -> list[PowerMargin]:
-    """Give a squeeze to the curves whose latents z earn one. Their errors keep their size."""
+    """Give a squeeze to the curves whose latents z earn one. Their errors keep their size.
+
+    A logarithm gets none: forecasts would pass through two exponentials.
+    """
     curves = list(curves)
     for i, (squeeze, shrinkage) in earned_squeezes(z, pilot).items():
+        if curves[i].power == 0:
+            continue
         rescaled = Squeeze(*(length / shrinkage for length in squeeze))
         curves[i] = curves[i]._replace(scale=curves[i].scale * shrinkage, squeeze=rescaled)
     return curves

@@ -27,3 +27,13 @@ def test_only_a_series_that_is_wilder_far_out_is_squeezed(rng, bent):
     (margin,) = forecaster._fitted.instances[()].pool.fits["changes"].encoding.margins
     assert (margin.squeeze is not None) == bent
     assert pickle.loads(pickle.dumps(forecaster)).predict().equals(forecaster.predict())
+
+
+def test_a_logarithm_gets_no_squeeze(rng):
+    x = np.sin(2 * np.pi * np.arange(1500) / 24) + ar1(rng, 1500, 0.8)
+    index = pd.date_range("2024", periods=1500, freq="h")
+    y = pd.Series(np.exp(np.sinh(x / x.std())), index)
+    forecaster = auto(n_draws=4, n_warmup=2).fit(y)
+    (margin,) = forecaster._fitted.instances[()].pool.fits["changes"].encoding.margins
+    assert margin.power == 0
+    assert margin.squeeze is None
