@@ -15,4 +15,4 @@ if __name__ == "__main__":
             f"{len(absent)} compiled parts could not be stored in {store.folders()[0]}. "
             "Set NUMBA_CACHE_DIR to a folder that can be written to, and has room."
         )
-    print("sktime_dgfc: the cache is full.")
+    print("sktime_dgfc: all parts are compiled and stored.")
