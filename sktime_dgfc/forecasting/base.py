@@ -14,7 +14,7 @@ from sktime.utils.validation.forecasting import check_alpha
 from sktime.utils.warnings import warn
 
 from ..kernels.tuples import Floats
-from ..model.limits import check_covariance_size
+from ..model.limits import check_covariance_size, default_paths
 from ..model.prediction.checks import wild_series
 from . import fitted as learning
 from . import reports, saving
@@ -115,8 +115,9 @@ class BaseDGFCForecaster(Boundary):
     def _n_paths(self, n_paths: int | None = None) -> int:
         if n_paths is not None:
             return check_count("n_paths", n_paths)
-        models = len(next(iter(self._fitted.instances.values())).pool.fits)
-        return models * self.n_chains * self.n_draws
+        pool = next(iter(self._fitted.instances.values())).pool
+        series = pool.lead().values.shape[1]
+        return default_paths(self.n_chains * self.n_draws, len(pool.fits), series)
 
     def _answer(
         self, asked: Asked, X: pd.DataFrame | None, how: Callable[[Question], Any]
@@ -229,6 +230,7 @@ class BaseDGFCForecaster(Boundary):
             Future regressors, if the fit had any.
         n_paths : int, optional
             The default, n_chains * n_draws for each model, is what the other methods use.
+            To save memory, in a joint panel of thousands of series it falls toward that for one.
         given : pandas.DataFrame, optional
             Values that some series take at some future times; other cells are NaN or absent.
             The other series, and earlier steps, respond. The parameters' posterior does not.

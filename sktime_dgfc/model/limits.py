@@ -20,6 +20,7 @@ LIMITS = {
 }
 _MOST_BYTES = 8e9
 _PIECE_BYTES = 3e7
+_PATH_CELLS = 4_000_000  # paths times series; each holds its states throughout a forecast
 
 
 @cache
@@ -48,6 +49,11 @@ def _memory_limit() -> float:
         space = resource.getrlimit(resource.RLIMIT_AS)[0]
         cap = cap if space == resource.RLIM_INFINITY else min(cap, space)
     return min(_MOST_BYTES, cap / 2)
+
+
+def default_paths(draws: int, models: int, series: int) -> int:
+    """Return a path for each model's every draw; of thousands of series, down to one model's."""
+    return max(draws, min(models * draws, _PATH_CELLS // series))
 
 
 def steps_at_once(paths: int, series: int) -> int:

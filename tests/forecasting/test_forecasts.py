@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from conftest import ar1, cube, dgfc, lead
 
-from sktime_dgfc import PathDistribution, Prior
+from sktime_dgfc import AutoDGFCForecaster, PathDistribution, Prior
 from sktime_dgfc.model import limits
 
 FH = [1, 2, 3]
@@ -192,6 +192,15 @@ def test_pieces_change_nothing(y, monkeypatch):
     whole = forecaster.predict_quantiles(range(1, 12))
     monkeypatch.setattr(limits, "_PIECE_BYTES", 3 * 8 * 200 * 4)
     pd.testing.assert_frame_equal(forecaster.predict_quantiles(range(1, 12)), whole)
+
+
+@pytest.mark.parametrize(("room", "n_paths"), [(1000, 120), (70, 70), (10, 40)])
+def test_very_many_series_get_fewer_paths_in_every_method(y, monkeypatch, room, n_paths):
+    forecaster = AutoDGFCForecaster(n_chains=2, n_draws=20, random_state=0).fit(y, fh=FH)
+    monkeypatch.setattr(limits, "_PATH_CELLS", room * y.shape[1])
+    paths = cube(forecaster)
+    assert len(paths) == n_paths
+    np.testing.assert_allclose(forecaster.predict_proba().mean(), paths.mean(axis=0))
 
 
 @pytest.mark.parametrize(
