@@ -68,6 +68,15 @@ def test_a_new_item_with_one_row_is_uncertain(rng):
     assert 25 < low < 60 and 80 < high < 140
 
 
+def test_a_new_item_is_as_steady_as_others_of_its_volume(rng):
+    items = {f"old {j}": monthly(rng.poisson(20 * 1.25**j, 36)) for j in range(30)}
+    new = {f"new {rate}": monthly(rng.poisson(rate, 36))[-3:] for rate in (40, 8000)}
+    ends = auto(panel="joint").fit(long(items | new)).predict_interval([1], coverage=0.8)
+    for rate in (40, 8000):
+        poisson_width = 2 * 1.28 * np.sqrt(rate)
+        assert 0.7 < np.ptp(ends.loc[f"new {rate}"].to_numpy()) / poisson_width < 2.5
+
+
 def test_an_item_without_values_gets_its_groups_forecast_until_it_has_some(rng):
     y = long(categories(rng) | {("garden", "new"): monthly(np.full(48, np.nan))})
     with pytest.warns(UserWarning, match="no values of.*'new'.*its group"):

@@ -23,8 +23,8 @@ _ZERO_SHIFT = 0.1  # of the mean, added to continuous values that can be zero
 _LEAST_SCALE, _LEAST_SCALE_OF_FEW = 1e-3, 0.7  # of the series' spread
 _ROWS_A_COLUMN = 1.5  # below which the pilot's errors are too small to trust
 _SHORT_SHARE = 0.7  # of the table's rows
-_USUAL_ERROR = 0.15  # relative, if no series can tell
-_NEWNESS = 1.3  # a new series errs so many times as much as the others
+_USUAL_ERROR = 0.2  # relative, if no series can tell
+_DOUBTED_LEVELS = 5  # series; so many are believed by half on how errors fall with the level
 _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a point
 
 
@@ -154,14 +154,27 @@ def _scales(z: Floats, pilot: Ridge, spread: Floats) -> Floats:
     return np.maximum(np.maximum(typical, least), 1e-9)
 
 
-def _with_borrowed(scale: Floats, counts: Ints, per_share: Floats) -> Floats:
+def _usual_errors(errors: Floats, known: Floats, levels: Floats) -> Floats:
+    """Return the relative error to expect at some levels, from the errors at known levels.
+
+    Busy series are the steadier (Taylor's law), but no more so than sums of independent sales.
+    """
+    x, y = np.log(known), np.log(errors)
+    away = x - x.mean()
+    slope = np.clip(away @ y / (away @ away + _DOUBTED_LEVELS * away.var() + TINY), -0.5, 0.0)
+    return np.exp(np.median(y - slope * x)) * np.clip(levels, known.min(), known.max()) ** slope
+
+
+def _with_borrowed(scale: Floats, counts: Ints, per_share: Floats, levels: Floats) -> Floats:
     """Lean the scales of series with very few values toward the others', relative to their levels.
 
     per_share is how far a change by the whole of its level would move each series' curve.
     """
     telling = (counts >= FEW) & (per_share > 0)
-    usual = np.median(scale[telling] / per_share[telling]) if telling.any() else _USUAL_ERROR
-    borrowed = np.where(per_share > 0, np.minimum(_NEWNESS * usual, 1.0) * per_share, 1.0)
+    usual = np.full_like(scale, _USUAL_ERROR)
+    if telling.any():
+        usual = _usual_errors(scale[telling] / per_share[telling], levels[telling], levels)
+    borrowed = np.where(per_share > 0, np.minimum(usual, 1.0) * per_share, 1.0)
     # The spread of a few values holds their season too, so others' errors are the better guide.
     own = np.minimum((counts - 1) / ((FEW if telling.any() else FEWEST_ROWS) - 1), 1.0) ** 2
     return np.where(own < 1, np.sqrt(own * scale**2 + (1 - own) * borrowed**2), scale)
@@ -188,10 +201,11 @@ def power_margins(
         z = np.where(power == 1, z, boxcox(positive, power))
     centre = np.zeros_like(unit) if differenced else mean(z)
     scale = _scales(z, pilot, np.sqrt(mean((z - centre) ** 2)))
-    if not differenced:
+    counts = np.isfinite(z).sum(axis=1, keepdims=True)
+    if not differenced and counts.min() < FEW:
         level = mean(np.abs(working)) / unit
         per_share = level * (level + shift / unit + TINY) ** (power - 1)
-        scale = _with_borrowed(scale, np.isfinite(z).sum(axis=1, keepdims=True), per_share)
+        scale = _with_borrowed(scale, counts, per_share, level * unit)
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]
     return margins, (z - centre) / scale
