@@ -26,8 +26,8 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     nonnegative, bounds, holidays, past_only, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200
-        The most draws kept from each chain of each model. Chains stop at a fifth of this, or at
-        40, if their forecasts agree. A forecast has up to 3 * n_chains * n_draws paths.
+        The most draws kept from each chain of each model. Chains stop sooner if their forecasts
+        agree: by default at 20 or 40. A forecast has up to 3 * n_chains * n_draws paths.
     n_warmup : int, default=150
         The most sweeps that each chain discards first; it starts with about a quarter.
     thin, n_chains, n_jobs, progress, random_state

@@ -230,7 +230,7 @@ class BaseDGFCForecaster(Boundary):
             Future regressors, if the fit had any.
         n_paths : int, optional
             The default, n_chains * n_draws for each model, is what the other methods use.
-            To save memory, in a joint panel of thousands of series it falls toward that for one.
+            A joint panel of thousands of series gets fewer, but at least n_chains * n_draws.
         given : pandas.DataFrame, optional
             Values that some series take at some future times; other cells are NaN or absent.
             The other series, and earlier steps, respond. The parameters' posterior does not.

@@ -52,7 +52,7 @@ def _memory_limit() -> float:
 
 
 def default_paths(draws: int, models: int, series: int) -> int:
-    """Return a path for each model's every draw; of thousands of series, down to one model's."""
+    """Return draws paths for each model, or as many as there is room for, but at least draws."""
     return max(draws, min(models * draws, _PATH_CELLS // series))
 
 

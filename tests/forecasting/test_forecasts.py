@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ar1, cube, dgfc, lead
+from conftest import ar1, auto, cube, dgfc, lead
 
-from sktime_dgfc import AutoDGFCForecaster, PathDistribution, Prior
+from sktime_dgfc import PathDistribution, Prior
 from sktime_dgfc.model import limits
 
 FH = [1, 2, 3]
@@ -196,7 +196,7 @@ def test_pieces_change_nothing(y, monkeypatch):
 
 @pytest.mark.parametrize(("room", "n_paths"), [(1000, 120), (70, 70), (10, 40)])
 def test_very_many_series_get_fewer_paths_in_every_method(y, monkeypatch, room, n_paths):
-    forecaster = AutoDGFCForecaster(n_chains=2, n_draws=20, random_state=0).fit(y, fh=FH)
+    forecaster = auto(n_chains=2, n_draws=20).fit(y, fh=FH)
     monkeypatch.setattr(limits, "_PATH_CELLS", room * y.shape[1])
     paths = cube(forecaster)
     assert len(paths) == n_paths
