@@ -12,7 +12,6 @@ from ..model.calendar.rows import Rows
 from ..model.limits import check_forecast_size, steps_at_once
 from ..model.pool import pooled_effects, pooled_gaps, pooled_pieces, pooled_scenario
 from ..model.prediction.checks import absurd_series, pressed_series, replace_failed
-from ..model.prediction.components import component_names
 from ..model.prediction.gaps import with_exog
 from .cautions import Found, horizon_findings, name_of, worded
 from .fitted import Fitted
@@ -85,8 +84,8 @@ class Question:
 
     def effects(self) -> tuple[list[Hashable], Floats]:
         """Return the terms' names, and their effects (term, asked row, column)."""
-        fits = (fit for part in self.fitted.instances.values() for fit in part.pool.fits.values())
-        terms = dict.fromkeys(name for fit in fits for name in component_names(fit))
+        pools = (part.pool for part in self.fitted.instances.values())
+        terms = dict.fromkeys(name for pool in pools for name in pool.components())
         ours = {"level", *(term for term in terms if isinstance(term, str))}
         of_x = [f"X {name}" if name in ours else name for name in self.sources]
         labels = {term: term if isinstance(term, str) else of_x[term] for term in terms}

@@ -93,6 +93,8 @@ def anomalies(instance: Instance, series: pd.Index) -> pd.DataFrame:
 def choices(instance: Instance, series: pd.Index) -> pd.DataFrame:
     """Return how each model treats each series, and why."""
     pool, notes = instance.pool, [_lifetime(instance, i) for i in range(len(series))]
+    for i, share in enumerate(pool.direct):
+        notes[i] += f"; direct regressions have {share:.0%} of the forecast"
     rows = [
         (
             margin.value,

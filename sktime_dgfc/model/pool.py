@@ -9,10 +9,11 @@ from ..kernels.tuples import Floats, Ints
 from .anomalies.found import Anomalies
 from .anomalies.future import Recurrence, running_chances
 from .calendar.rows import Rows
+from .direct.blend import Blend, mapped
 from .limits import steps_at_once
 from .newcomers import Newcomer
 from .prediction.advance import fitted_pieces
-from .prediction.components import component_effects
+from .prediction.components import component_effects, component_names
 from .prediction.gaps import missing_draws
 from .prediction.paths import Piece, future_pieces, spread_over_draws
 from .prediction.scenario import scenario_paths
@@ -21,6 +22,7 @@ from .sampling.convergence import Problem
 from .terms.term import Component
 
 _COMPONENT_PATHS = 300
+DIRECT = "direct regression"  # a component
 
 
 class Pool(NamedTuple):
@@ -32,6 +34,7 @@ class Pool(NamedTuple):
     problem: Problem | None = None  # with the chains' convergence
     anomalies: Anomalies = Anomalies()
     newcomers: tuple[Newcomer, ...] = ()
+    direct: tuple[float, ...] = ()  # each series' share of ``model.direct``, if it has any
 
     def lead(self) -> Fit:
         """Return the first model."""
@@ -42,6 +45,15 @@ class Pool(NamedTuple):
         distinct = {fit.spec: fit for fit in reversed(self.fits.values())}
         new = dict(zip(distinct, change(list(distinct.values())), strict=True))
         return self._replace(fits={name: new[fit.spec] for name, fit in self.fits.items()})
+
+    def components(self) -> list[Component]:
+        """List the terms of all the models."""
+        names = [name for fit in self.fits.values() for name in component_names(fit)]
+        return names + [DIRECT] * any(self.direct)
+
+    def blend(self, rows: Rows) -> Blend:
+        """Return what mixes the direct forecasts into paths over some rows."""
+        return Blend(list(self.fits.values()), self.direct, rows)
 
     def shares(self, n_paths: int) -> Iterator[tuple[Fit, Ints]]:
         """Yield each model that gives paths, and which they are. Models take turns."""
@@ -63,13 +75,27 @@ def _pieces(
         yield from future_pieces(fit, rows.take(slice(wanted[-1] + 1)), n_paths, size, parts)
 
 
-def _within(piece: Piece, wanted: Ints) -> Ints:
-    return wanted[(wanted >= piece.first) & (wanted < piece.first + piece.values.shape[1])]
+def _within(first: int, paths: Floats, wanted: Ints) -> Ints:
+    return wanted[(wanted >= first) & (wanted < first + paths.shape[1])]
 
 
 def _spread_newcomers(pool: Pool, paths: Floats) -> None:
     for newcomer in pool.newcomers:
         newcomer.spread(paths, pool.lead().encoding.scales[newcomer.series].support)
+
+
+def _model_pieces(
+    pool: Pool, rows: Rows, wanted: Ints, n_paths: int
+) -> Iterator[tuple[int, Floats]]:
+    """Yield a first row, and the models' paths (path, row, series) from there on."""
+    shares, n = list(pool.shares(n_paths)), pool.lead().values.shape[1]
+    size = steps_at_once(n_paths, n)
+    runs = [_pieces(fit, rows, wanted, len(places), size) for fit, places in shares]
+    for pieces in zip(*runs, strict=True):
+        paths = np.empty((n_paths, pieces[0].values.shape[1], n))
+        for (_, places), piece in zip(shares, pieces, strict=True):
+            paths[places] = piece.values
+        yield pieces[0].first, paths
 
 
 def pooled_pieces(
@@ -79,25 +105,43 @@ def pooled_pieces(
 
     A row of the history gets its forecast from the row before.
     """
-    shares, n = list(pool.shares(n_paths)), pool.lead().values.shape[1]
-    size = steps_at_once(n_paths, n)
-    runs = [_pieces(fit, rows, wanted, len(places), size) for fit, places in shares]
-    recurrence = Recurrence(pool.anomalies, pool.lead(), rows, n_paths)
-    for pieces in zip(*runs, strict=True):
-        first, paths = pieces[0].first, np.empty((n_paths, pieces[0].values.shape[1], n))
-        for (_, places), piece in zip(shares, pieces, strict=True):
-            paths[places] = piece.values
+    blend, recurrence = pool.blend(rows), Recurrence(pool.anomalies, pool.lead(), rows, n_paths)
+    for first, paths in _model_pieces(pool, rows, wanted, n_paths):
+        blend.apply(first, paths)
         _spread_newcomers(pool, paths)
         recurrence.apply(first, paths)
-        if len(here := _within(pieces[0], wanted)):
+        if len(here := _within(first, paths, wanted)):
             yield here, paths if len(here) == paths.shape[1] else paths[:, here - first]
+
+
+def _model_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floats:
+    paths = np.empty((n_paths, *given.shape))
+    for fit, places in pool.shares(n_paths):
+        paths[places] = scenario_paths(fit, rows, len(places), given)
+    return paths
+
+
+def _blended_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floats:
+    """Ask the models for the values that the blend turns into those given."""
+    length, supports = len(pool.lead().values), [s.support for s in pool.lead().encoding.scales]
+    pieces = _model_pieces(pool, rows, length + np.arange(len(given)), n_paths)
+    plain = np.hstack([paths for _, paths in pieces])
+    pool.blend(rows).apply(length, blended := plain.copy())
+
+    def snapped(values: Floats) -> Floats:
+        return np.stack([one.snap(values[..., i]) for i, one in enumerate(supports)], axis=-1)
+
+    # An impossible value goes on as it is, to be refused.
+    asked = np.where(
+        snapped(given) == given, snapped(mapped(given[None], blended, plain))[0], given
+    )
+    return snapped(mapped(_model_scenario(pool, rows, n_paths, asked), plain, blended))
 
 
 def pooled_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Floats:
     """Return paths over the steps of given (step, series) that pass through its values."""
-    paths = np.empty((n_paths, *given.shape))
-    for fit, places in pool.shares(n_paths):
-        paths[places] = scenario_paths(fit, rows, len(places), given)
+    scenario = _blended_scenario if any(pool.direct) else _model_scenario
+    paths = scenario(pool, rows, n_paths, given)
     _spread_newcomers(pool, paths)
     Recurrence(pool.anomalies, pool.lead(), rows, n_paths).apply(len(pool.lead().values), paths)
     return np.where(np.isnan(given), paths, given)
@@ -116,6 +160,15 @@ def pooled_gaps(pool: Pool, wanted: Ints, n_paths: int) -> Floats:
     return paths
 
 
+def _blend_effect(pool: Pool, rows: Rows, wanted: Ints) -> Floats:
+    blend, effect = pool.blend(rows), np.zeros((len(wanted), pool.lead().values.shape[1]))
+    for first, paths in _model_pieces(pool, rows, wanted, _COMPONENT_PATHS):
+        before, here = paths.mean(axis=0), _within(first, paths, wanted)
+        blend.apply(first, paths)
+        effect[np.searchsorted(wanted, here)] = (paths.mean(axis=0) - before)[here - first]
+    return effect
+
+
 def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Component, Floats]:
     """Return each term's effect (wanted row, series), averaged over the models."""
     n = pool.lead().values.shape[1]
@@ -124,10 +177,12 @@ def pooled_effects(pool: Pool, rows: Rows, wanted: Ints) -> dict[Component, Floa
         size, summed = steps_at_once(4 * _COMPONENT_PATHS, n), np.zeros((2, len(places), n))
         for piece in _pieces(fit, rows, wanted, len(places), size, parts=True):
             found, summed = component_effects(fit, rows, piece, summed)
-            here = _within(piece, wanted)
+            here = _within(piece.first, piece.values, wanted)
             for name, effect in found.items():
                 total = effects.setdefault(name, np.zeros((len(wanted), n)))
                 share = len(places) / _COMPONENT_PATHS
                 total[np.searchsorted(wanted, here)] += share * effect[here - piece.first]
+    if any(pool.direct):
+        effects[DIRECT] = _blend_effect(pool, rows, wanted)
     running = running_chances(pool.anomalies, pool.lead(), rows, wanted)
     return {name: effect * running for name, effect in effects.items()}

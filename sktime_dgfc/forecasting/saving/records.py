@@ -58,7 +58,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "grid": (Grid, "step slack wall"),
     "retail": (Retail, "weeks anchor month nearest shift long"),
     "activity": (Activity, "period closed first"),
-    "pool": (Pool, "fits weights reasons problem anomalies newcomers"),
+    "pool": (Pool, "fits weights reasons problem anomalies newcomers direct"),
     "problem": (Problem, "words series"),
     "newcomer": (Newcomer, "series middle levels"),
     "anomalies": (Anomalies, "wild breaks closed lulls idleness"),

@@ -111,7 +111,8 @@ def fit_pool(
     }
     if not (fits := _sound(runs, watch)):
         raise FloatingPointError(OVERFLOW)
-    weights = dict(zip(fits, learn_weights(list(fits.values())).tolist(), strict=True))
+    learned, direct = learn_weights(list(fits.values()))
+    weights = dict(zip(fits, learned.tolist(), strict=True))
     problem = _go_on({n: runs[n] for n in fits if weights[n]}, fits, short, sampling, watch)
     plans = {name: plan for name, plan in plans.items() if first[plan.spec] in fits}
     return Pool(
@@ -120,6 +121,7 @@ def fit_pool(
         reasons={name: plan.reasons for name, plan in plans.items()},
         problem=problem,
         anomalies=anomalies,
+        direct=direct,
     )
 
 

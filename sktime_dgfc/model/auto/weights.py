@@ -16,6 +16,8 @@ from ...kernels.prediction import filter as kernel
 from ...kernels.tuples import Ends, Floats, Ints
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Season
+from ..direct.fold import Fold, fold_of
+from ..direct.regression import Direct
 from ..margins.scales import typical_change
 from ..pilot import TINY
 from ..prediction.advance import filter_from_nothing
@@ -32,6 +34,7 @@ _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
 _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
 _TOLERANCE = 0.2
+_MOST_DIRECT = 0.5  # of a series' forecast
 _STANDARD_ERRORS = 2.0  # of a model's excess, that are added to the tolerance
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _TOO_LITTLE_EVIDENCE = 4.0  # where even a model that errs twice as much would keep its weight
@@ -92,24 +95,55 @@ def can_weigh(table: Table, seasons: tuple[Season, ...]) -> bool:
     return enough_rows and _trial(table, seasons).evidence >= _TOO_LITTLE_EVIDENCE
 
 
-def learn_weights(fits: list[Fit]) -> Floats:
-    """Return a weight for each model."""
+def _origins(table: Table, trial: _Trial, fold: Fold | None) -> Ints:
+    """Spread some first rows over the trial. With a fold, they are among its own."""
+    length, n = table.values.shape
+    rows = np.arange(length) if fold is None else fold.usable() + 1
+    rows = rows[(trial.first <= rows) & (rows <= length - trial.horizon)]
+    turns = np.arange(_ORIGINS if n < _MANY_SERIES else _ORIGINS // 4)
+    spacing = (turns + _GOLDEN * turns % 1) / len(turns)
+    return np.unique(rows[::-1][(spacing * (len(rows) - 1)).astype(int)])
+
+
+def learn_weights(fits: list[Fit]) -> tuple[Floats, tuple[float, ...]]:
+    """Return a weight for each model, and each series' share of the direct forecasts."""
     table, seasons = Table(fits[0].values, fits[0].rows), fits[0].spec.seasons
-    values, length, equal = table.values, len(table.values), np.full(len(fits), 1 / len(fits))
-    if len(fits) == 1 or not can_weigh(table, seasons):
-        return equal
-    horizon, first, evidence = _trial(table, seasons)
-    turns = np.arange(_ORIGINS if values.shape[1] < _MANY_SERIES else _ORIGINS // 4)
-    spacing = ((turns + _GOLDEN * turns % 1) / len(turns))[::-1]
-    origins = np.unique(length - horizon - (spacing * (length - horizon - first)).astype(int))
-    steps = np.unique(np.geomspace(1, horizon, _MOST_STEPS).astype(int)) - 1
-    truth, scale = values[origins[:, None] + steps], typical_change(values[first:])
+    equal, fold = np.full(len(fits), 1 / len(fits)), fold_of(fits[0])
+    if (len(fits) == 1 and not fold) or not can_weigh(table, seasons):
+        return equal, ()
+    trial = _trial(table, seasons)
+    origins = _origins(table, trial, fold)
+    steps = np.unique(np.geomspace(1, trial.horizon, _MOST_STEPS).astype(int)) - 1
+    truth, scale = (
+        table.values[origins[:, None] + steps],
+        typical_change(table.values[trial.first :]),
+    )
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
-        return equal
-    scored = [_score(_forecasts(fit, origins, steps), truth, seen, scale) for fit in fits]
+        return equal, ()
+    paths = [_forecasts(fit, origins, steps) for fit in fits]
+    tolerance = _TOLERANCE * (1 + _LITTLE_EVIDENCE / trial.evidence)
+    weights = _weigh(paths, truth, seen, scale, tolerance)
+    if not fold:
+        return weights, ()
+    pooled = np.hstack([one for one, weight in zip(paths, weights, strict=True) if weight])
+    direct, shares = Direct(fits, fold, table.rows), np.zeros(len(scale))
+    for i in (i for i in direct.series if seen[..., i].any()):
+        rivals = [
+            pooled[..., [i]],
+            direct.held_out(i, origins - 1, steps + 1, pooled.shape[1])[..., None],
+        ]
+        weights_i = _weigh(rivals, truth[..., [i]], seen[..., [i]], scale[[i]], tolerance)
+        shares[i] = min(weights_i[1], _MOST_DIRECT)
+    return weights, tuple(shares.tolist())
+
+
+def _weigh(
+    rivals: list[Floats], truth: Floats, seen: np.ndarray, scale: Floats, tolerance: float
+) -> Floats:
+    scored = [_score(paths, truth, seen, scale) for paths in rivals]
     scores, shares = map(np.array, zip(*scored, strict=True))
-    return _weights(scores, shares, _TOLERANCE * (1 + _LITTLE_EVIDENCE / evidence))
+    return _weights(scores, shares, tolerance)
 
 
 def _weights(scores: Floats, shares: Floats, tolerance: float) -> Floats:

@@ -63,6 +63,10 @@ class PowerMargin(NamedTuple):
 
     def to_values(self, latents: Floats, source: Ints, knots: Singles) -> Floats:
         """Map latents to working values; every draw has the same curve."""
+        return self.from_latents(latents)
+
+    def from_latents(self, latents: Floats) -> Floats:
+        """Invert the curve, and round to a value that the series can take."""
         z = (self.squeeze.undo(latents) if self.squeeze else latents) * self.scale + self.centre
         if self.power != 1:
             inside = np.clip(z, *boxcox(self._curved_range(), self.power))

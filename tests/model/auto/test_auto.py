@@ -93,7 +93,7 @@ def test_a_short_series_among_long_ones_is_not_scaled_by_an_overfitted_pilot(rng
 def test_a_bad_model_gets_no_weight(rng):
     y = rng.standard_normal((300, 2)) + np.resize([3, 0, -2, 1, 0, 5, -4], (2, 300)).T
     options = {"difference": True}, {"sp": 7}, {"sp": 7, "margin": "power"}
-    weights = learn_weights([lead(dgfc(**one).fit(y)) for one in options])
+    weights, _ = learn_weights([lead(dgfc(**one).fit(y)) for one in options])
     assert weights[0] == 0 and weights[1:] == pytest.approx(0.5, abs=0.1)
 
 

@@ -1,0 +1,1 @@
+"""A second opinion on rows shorter than a day: a regression for each step ahead."""
