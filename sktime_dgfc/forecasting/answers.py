@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from ..kernels.compiler.jit import prepare
 from ..kernels.tuples import Floats, Ints
 from ..model.calendar.rows import Rows
 from ..model.limits import check_forecast_size, steps_at_once
 from ..model.pool import pooled_effects, pooled_gaps, pooled_pieces, pooled_scenario
 from ..model.prediction.checks import absurd_series, pressed_series, replace_failed
 from ..model.prediction.gaps import with_exog
+from ..model.sampling.chains import Watch
 from .cautions import Found, horizon_findings, name_of, worded
 from .fitted import Fitted
 from .hierarchy import TOTAL, after_their_end, node_cells
@@ -24,6 +27,7 @@ from .tasks import naming, one_blas_thread
 Pieces = Iterator[tuple[Ints, Floats]]  # rows of a timeline, and an array (., row, series)
 Summary = Callable[[Floats], Floats]  # over the first axis
 
+_MOST_THREADS = 4  # more would only wait for Python, each holding a piece
 _FEW_FAILED = 0.01  # of the paths
 _ALL_FAILED = (
     "The forecast is not finite on any path. Shorten the horizon fh, check X, or rescale y."
@@ -31,26 +35,30 @@ _ALL_FAILED = (
 
 
 class Question:
-    """One call's rows and regressors. What the user should be warned of gathers in cautions."""
+    """One call's rows and regressors. What the user should be warned of gathers in found."""
 
-    def __init__(self, fitted: Fitted, asked: Asked, X: pd.DataFrame | None) -> None:
-        self.fitted, self.asked = fitted, asked
+    def __init__(self, fitted: Fitted, asked: Asked, X: pd.DataFrame | None, threads: int) -> None:
+        self.fitted, self.asked, self._watch = fitted, asked, Watch(min(threads, _MOST_THREADS))
         self.series, self.sources = fitted.series(), fitted.coding.sources()
-        self.found: Found = defaultdict(list)
+        self.found: dict[Key, Found] = {key: defaultdict(list) for key in fitted.instances}
         self._said: list[str] = []
         self._X = fitted.parts(fitted.coding.encode_future(X, self._said))
         self._counts = [len(rows) for rows, _ in asked.values()]
         self._cells = sum(self._counts) * len(fitted.columns)
 
     def cautions(self) -> list[str]:
-        """Return the warnings so far."""
-        return self._said + worded(self.found)
+        """Return the warnings so far, in an order that does not depend on threads."""
+        found: Found = defaultdict(list)
+        for kind, details in chain.from_iterable(own.items() for own in self.found.values()):
+            found[kind] += details
+        return self._said + worded(found)
 
     def summarise(self, n_paths: int, summary: Summary) -> Floats:
         """Return a summary of each cell's paths, which are never all held at once."""
         width = len(self.series)
         check_forecast_size(n_paths, 1, min(steps_at_once(n_paths, width) * width, self._cells))
-        return self._gather(partial(self._forecasts, n_paths), summary)
+        size = len(summary(np.zeros((1, 1, 1))))
+        return self._gather(partial(self._forecasts, n_paths), size, summary)
 
     def paths(self, n_paths: int, given: pd.DataFrame | None = None) -> Floats:
         """Return the paths (path, asked row, column), under a scenario if one is given."""
@@ -64,7 +72,7 @@ class Question:
                 return self._scenario(n_paths, key, wanted, scenario[key])
             return self._forecasts(n_paths, key, wanted)
 
-        return self._gather(source)
+        return self._gather(source, n_paths)
 
     def missing(self, n_paths: int) -> Floats:
         """Return draws of the asked rows of the history, given all of it."""
@@ -77,7 +85,7 @@ class Question:
             yield wanted, np.where(np.isnan(seen[wanted]), draws, seen[wanted])
 
         return (
-            self._gather(source)
+            self._gather(source, n_paths)
             if self._cells
             else np.zeros((n_paths, 0, len(self.fitted.columns)))
         )
@@ -99,26 +107,30 @@ class Question:
                 out[names.index(labels[term])] += effect[back]
             yield wanted, out
 
-        return names, self._gather(source)
+        return names, self._gather(source, len(names))
 
     def _gather(
-        self, source: Callable[[Key, Ints], Pieces], summary: Summary = lambda piece: piece
+        self,
+        source: Callable[[Key, Ints], Pieces],
+        size: int,
+        summary: Summary = lambda piece: piece,
     ) -> Floats:
-        """Return summaries (., asked row, column) of what source yields for each instance.
+        """Return summaries (size, asked row, column) of what source yields for each instance.
 
         Rows before an instance's history stay NaN.
         """
-        nodes, out = self.fitted.nodes, None
-        rows = np.concatenate([rows for rows, _ in self.asked.values()])
-        shape, every = (len(rows), len(self.fitted.columns)), np.arange(len(rows))
+        nodes, rows = self.fitted.nodes, np.concatenate([rows for rows, _ in self.asked.values()])
+        out = np.full((size, len(rows), len(self.fitted.columns)), np.nan)
+        every = np.arange(len(rows))
         groups = dict(zip(self.asked, np.split(every, np.cumsum(self._counts)), strict=False))
         if nodes:
             number = {key: j for j, key in enumerate(nodes.keys)}
             node_of = np.repeat([number[key] for key in self.asked], self._counts)
             groups, sums = {(): every}, nodes.sums()
-        for key, mine in groups.items():
+
+        def fill(key: Key, mine: Ints) -> None:
             instance, wanted = self.fitted.instances[key], np.unique(rows[mine][rows[mine] >= 0])
-            with one_blas_thread(), naming(key, self.series):
+            with naming(key, self.series):
                 for here, piece in source(key, wanted) if len(wanted) else ():
                     piece[:, instance.pool.anomalies.closed.among(here, piece.shape[2])] = 0.0
                     cells = mine[np.isin(rows[mine], here)]
@@ -132,9 +144,13 @@ class Question:
                         found = summary(piece)[:, at]
                     if np.isinf(found).any():
                         raise ValueError("The answer is too large for a float. Rescale y.")
-                    out = np.full((len(found), *shape), np.nan) if out is None else out
                     out[:, cells] = found
-        return summary(np.full((1, *shape), np.nan)) if out is None else out
+                    self._watch.advance(1)
+
+        prepare([])  # here, in the thread that hears Ctrl-C
+        with one_blas_thread():
+            self._watch.run([partial(fill, *group) for group in groups.items()])
+        return out
 
     def _reach(self, key: Key, wanted: Ints) -> Reach:
         instance = self.fitted.instances[key]
@@ -142,7 +158,7 @@ class Question:
         if self.sources:
             check_exog(self.fitted, key, self.asked, reach, self.sources)
         for kind, what in horizon_findings(instance, reach, self.series, self.sources):
-            self.found[kind].append(name_of(key, what) if kind == "unseen" else what)
+            self.found[key][kind].append(name_of(key, what) if kind == "unseen" else what)
         return reach
 
     def _mend(self, key: Key, paths: Floats) -> None:
@@ -150,7 +166,7 @@ class Question:
         if (failed := replace_failed(paths)) == 1:
             raise ValueError(_ALL_FAILED)
         if failed > _FEW_FAILED:
-            self.found["failed"].append(name_of(key, "y"))
+            self.found[key]["failed"].append(name_of(key, "y"))
 
     def _pieces(self, n_paths: int, key: Key, rows: Rows, wanted: Ints, places: Ints) -> Pieces:
         """Yield the pool's paths, each checked if it is of the future."""
@@ -161,7 +177,7 @@ class Question:
             if part[0] >= len(lead.values):
                 absurd = absurd_series(instance.history.values, paths)
                 for kind, failed in (("absurd", absurd), ("pressed", pressed_series(lead, paths))):
-                    self.found[kind] += [name_of(key, self.series[i]) for i in failed]
+                    self.found[key][kind] += [name_of(key, self.series[i]) for i in failed]
             here = np.isin(places, part)
             repeats = here.sum() > len(part)  # closed rows repeat open ones
             yield wanted[here], paths[:, np.searchsorted(part, places[here])] if repeats else paths

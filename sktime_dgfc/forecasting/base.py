@@ -23,7 +23,7 @@ from .boundary import Boundary, all_or_nothing
 from .cautions import convergence_cautions, data_cautions, name_of
 from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
 from .horizon import Asked, ask, incomplete_rows, last_rows, row_labels
-from .inputs.arguments import check_bounds, check_choice, check_count, per_column
+from .inputs.arguments import check_bounds, check_choice, check_count, check_threads, per_column
 from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
 from .inputs.holidays import Sealed, is_calendar
 from .instance import Recipe
@@ -122,7 +122,7 @@ class BaseDGFCForecaster(Boundary):
     def _answer(
         self, asked: Asked, X: pd.DataFrame | None, how: Callable[[Question], Any]
     ) -> tuple[Any, pd.Index]:
-        question = Question(self._fitted, asked, X)
+        question = Question(self._fitted, asked, X, check_threads(self.n_jobs))
         found = how(question)
         self._warn(question.cautions())
         return found, row_labels(self._fitted, asked)
@@ -150,7 +150,7 @@ class BaseDGFCForecaster(Boundary):
             return question.summarise(self._n_paths(), lambda paths: quantiles(paths, [0.5]))
         for key, part in self._fitted.instances.items():
             wild = wild_series(part.pool.lead())
-            question.found["wild"] += [name_of(key, question.series[i]) for i in wild]
+            question.found[key]["wild"] += [name_of(key, question.series[i]) for i in wild]
         return question.summarise(self._n_paths(), lambda paths: path_mean(paths)[None])
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:

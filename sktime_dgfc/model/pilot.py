@@ -4,6 +4,7 @@ It serves to choose curves and columns and to start the chains. Arrays are (seri
 where a value is missing.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -28,27 +29,27 @@ def affordable(columns: int, length: int) -> float:
     return min(1.0, (length / (2 * columns + _SPARE_ROWS)) ** 4)
 
 
-def _joined(seen: np.ndarray) -> np.ndarray:
-    """Mark the seen cells that follow another."""
-    joined = np.zeros(seen.shape, bool)
-    joined[..., 1:] = seen[..., 1:] & seen[..., :-1]
-    return joined
+class _Transform:
+    """The Prais-Winsten transform of the seen cells; the others become zero."""
 
+    def __init__(self, seen: np.ndarray) -> None:
+        joined = np.zeros(seen.shape, bool)
+        joined[..., 1:] = seen[..., 1:] & seen[..., :-1]
+        self._seen, self._own = seen, np.where(joined, 1.0, math.sqrt(1 - _RHO**2))
+        self._before = _RHO * joined[..., 1:]
 
-def partly_differenced(a: Floats, seen: np.ndarray) -> Floats:
-    """Apply the Prais-Winsten transform to the seen cells; the others become zero."""
-    joined, a = _joined(seen), np.where(seen, a, 0.0)
-    out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
-    out[..., 1:] -= np.where(joined[..., 1:], _RHO, 0.0) * a[..., :-1]
-    return out
+    def apply(self, a: Floats) -> Floats:
+        a = np.where(self._seen, a, 0.0)
+        out = a * self._own
+        out[..., 1:] -= self._before * a[..., :-1]
+        return out
 
-
-def _weighted(a: Floats, seen: np.ndarray) -> Floats:
-    """Apply that transform and then its transpose, so that the columns need neither."""
-    joined, a = _joined(seen), partly_differenced(a, seen)
-    out = a * np.where(joined, 1.0, np.sqrt(1 - _RHO**2))
-    out[..., :-1] -= np.where(joined[..., 1:], _RHO, 0.0) * a[..., 1:]
-    return out
+    def weighted(self, a: Floats) -> Floats:
+        """Apply it and then its transpose, so that the columns need neither."""
+        a = self.apply(a)
+        out = a * self._own
+        out[..., :-1] -= self._before * a[..., 1:]
+        return out
 
 
 class Ridge:
@@ -67,9 +68,9 @@ class Ridge:
         patterns: dict[bytes, list[int]] = {}
         for i, row in enumerate(seen):
             patterns.setdefault(row.tobytes(), []).append(i)
-        self._solvers = []
+        self._solvers, self._transform = [], _Transform(seen)
         scale = _PRIOR_SCALE * sd
-        self._rows = partly_differenced(columns, np.ones(seen.shape[1], bool))
+        self._rows = _Transform(np.ones(seen.shape[1], bool)).apply(columns)
         whole = self._rows @ self._rows.T
         for members in patterns.values():
             gram = self._gram(whole, seen[members[0]]) * scale * scale[:, None]
@@ -93,7 +94,7 @@ class Ridge:
 
     def __call__(self, z: Floats) -> Floats:
         """Return the coefficients (..., n, p) of z (..., n, T) on the common columns alone."""
-        pulls = _weighted(z, self.seen) @ self.columns.T
+        pulls = self._transform.weighted(z) @ self.columns.T
         for members, inverse in self._solvers:
             pulls[..., members, :] = pulls[..., members, :] @ inverse
         return pulls
@@ -107,6 +108,8 @@ class Ridge:
         rho = np.clip(autocorrelation(self.residuals(z)), 0.0, _MOST_PERSISTENT)
         turn = np.maximum(autocorrelation(self.columns).T, -1.0)
         common = self._variances * (1 + _RHO**2 - 2 * _RHO * turn) / (1 + rho**2 - 2 * rho * turn)
+        if not self._private.size:
+            return common
         return np.hstack([common, np.diagonal(self._private_parts[1], axis1=1, axis2=2)])
 
     @cached_property
@@ -116,7 +119,7 @@ class Ridge:
         The private coefficients are those of a regression on that alone (Frisch and Waugh).
         """
         own = self._private.swapaxes(0, 1)
-        left = _weighted(own - self(own) @ self.columns, self.seen).swapaxes(0, 1)
+        left = self._transform.weighted(own - self(own) @ self.columns).swapaxes(0, 1)
         gram = left @ self._private.swapaxes(1, 2) + np.eye(len(own)) / _PRIOR_SCALE**2
         return left, np.linalg.inv(gram).astype(float, copy=False)
 
@@ -131,6 +134,8 @@ class Ridge:
 
     def all_coefficients(self, z: Floats) -> Floats:
         """Return the common coefficients of z (n, T), and then the private ones."""
+        if not self._private.size:
+            return self(z)
         return np.hstack([self(self._less_private(z)), self._private_coef(z)[..., 0]])
 
     def residuals(self, z: Floats) -> Floats:

@@ -124,22 +124,25 @@ def _watched() -> bool:
     return live and not in_worker() and not _in_backtest()
 
 
-def check_sampling(params: Mapping[str, Any]) -> Sampling:
-    """Return the sampling arguments, with threads and progress settled for this process."""
-    n_chains, n_jobs = check_count("n_chains", params["n_chains"]), params["n_jobs"]
+def check_threads(n_jobs: Any) -> int:
+    """Return how many cores this process may use."""
     if n_jobs is None:
         n_jobs = 1 if in_worker() else -1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(
             f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
         )
-    threads = int(n_jobs) if int(n_jobs) > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+    return int(n_jobs) if int(n_jobs) > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+
+
+def check_sampling(params: Mapping[str, Any]) -> Sampling:
+    """Return the sampling arguments, with threads and progress settled for this process."""
     progress = check_choice("progress", params["progress"], ("auto", True, False))
     return Sampling(
         n_draws=check_count("n_draws", params["n_draws"]),
         n_warmup=check_count("n_warmup", params["n_warmup"], 0),
         thin=check_count("thin", params["thin"]),
-        n_chains=n_chains,
-        n_threads=threads,
+        n_chains=check_count("n_chains", params["n_chains"]),
+        n_threads=check_threads(params["n_jobs"]),
         progress=False if progress == "auto" and not _watched() else progress,
     )

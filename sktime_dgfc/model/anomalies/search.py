@@ -15,8 +15,6 @@ from .events import Evidence, find_events
 from .found import Anomalies, marks_of
 from .suspects import gross_odds, return_probability
 
-_NO_DRAWS = np.zeros(0, np.int64), np.zeros((0, 0), np.float32)
-
 
 def _latents(curves: list[PowerMargin], values: Floats) -> Floats:
     """Apply the curves, straight beyond the values that they know: a log would hide a typo."""
@@ -63,8 +61,8 @@ def with_events(
         wild[i, below] = np.maximum(wild[i, below], return_probability(values[:, i]))
     expected, before = np.zeros((2, *z.shape))
     for i in np.flatnonzero((wild + events.breaks).any(axis=1)):
-        expected[i] = curves[i].to_values(events.expected[i], *_NO_DRAWS)
-        before[i] = curves[i].to_values(events.expected[i] - events.jumps[i], *_NO_DRAWS)
+        expected[i] = curves[i].from_latents(events.expected[i])
+        before[i] = curves[i].from_latents(events.expected[i] - events.jumps[i])
     found = idle._replace(
         wild=marks_of(wild, table, values.T - expected),
         breaks=marks_of(events.breaks, Table(expected.T, rows), expected - before),

@@ -23,9 +23,8 @@ from .choose import Plan, choose
 from .weights import learn_weights
 
 _FIRST_WARMUP = 40
-_FIRST_DRAWS = 40
-_FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 5  # the first run has at least one in so many
-_THINNED_FROM = 1000  # series, whose draws would take most of the memory
+_FIRST_DRAWS = 20
+_FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 10  # the first run has at least one in so many
 _LATE = 0.2  # of the rows that the design was chosen on; an earlier break was weighed then
 _SAME_BREAK = 3  # rows
 _STALE = 0.05  # of the rows
@@ -60,13 +59,8 @@ def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
     """Return the lengths that every model gets."""
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // _FIRST_WARMUP_SHARE)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // _FIRST_DRAWS_SHARE)
-    specs = [plan.spec for plan in plans.values()]
-    if not any(spec.volatile for spec in specs):  # simple models settle sooner
+    if not any(plan.spec.volatile for plan in plans.values()):  # simple models settle sooner
         n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
-    if not any(spec.n_factors for spec in specs):  # factors are what mixes slowest
-        n_draws = max(min(n_draws, _FIRST_DRAWS // 2), n_draws // 2)
-    if len(specs[0].margins) >= _THINNED_FROM and n_draws >= _FIRST_DRAWS:
-        sampling, n_draws = sampling._replace(thin=2 * sampling.thin), n_draws // 2
     return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Member(NamedTuple):
     stand_in: "Member | None" = None  # for a history too short to weigh models
 
 
+_changed = lru_cache(64)(replace)  # a prior checks itself, which a panel would repeat
 _BASE = Prior(own_variance=0.2, slope_persistence=0.9, cycle_variance=0.15)
 _DRIFTING = 1000.0  # precision of the prior that factors are random walks
 _FADES_AFTER = 70  # rows, which can show by themselves how long factors last
@@ -52,7 +54,7 @@ def _with_common_drift(prior: Prior, look: Look, treatments: list[Treatment]) ->
     if not look.together or np.mean(drifting) <= 0.5:
         return prior
     firmness = _DRIFTING * min(1.0, _FADES_AFTER / look.length) ** 3
-    return replace(prior, transition_mean=1.0, transition_precision=max(firmness, 1.0))
+    return _changed(prior, transition_mean=1.0, transition_precision=max(firmness, 1.0))
 
 
 def _trend_if_steady(look: Look) -> TrendPrior:
@@ -78,9 +80,9 @@ def treat_as_returning(traits: Traits) -> Treatment:
 
 
 def _returning(look: Look, treatments: list[Treatment]) -> Dynamics:
-    prior = replace(_BASE, own_persistence=0.97)
+    prior = _changed(_BASE, own_persistence=0.97)
     if look.length >= _BRIEF_SPELLS:
-        prior = replace(prior, volatility_persistence=0.9)
+        prior = _changed(prior, volatility_persistence=0.9)
     return Dynamics(_with_common_drift(prior, look, treatments), min(4, len(treatments)))
 
 
@@ -89,14 +91,14 @@ def _treat_as_drifting(traits: Traits) -> Treatment:
 
 
 def _drifting(look: Look, treatments: list[Treatment]) -> Dynamics:
-    prior = replace(_BASE, own_persistence=0.998, volatility_persistence=0.995)
+    prior = _changed(_BASE, own_persistence=0.998, volatility_persistence=0.995)
     n_factors, firm = min(2, len(treatments)), 10 * _DRIFTING
     if look.together and look.length >= _TWO_SPEEDS:
         # Beside each drifting factor is one for passing shocks.
         n_factors = min(max(2 * n_factors, len(treatments)), _MOST_FACTORS)
-        prior = replace(prior, transition_mean=(1.0, 0.0), transition_precision=(firm, 1.0))
+        prior = _changed(prior, transition_mean=(1.0, 0.0), transition_precision=(firm, 1.0))
     elif look.together:
-        prior = replace(prior, transition_mean=1.0, transition_precision=firm)
+        prior = _changed(prior, transition_mean=1.0, transition_precision=firm)
     return Dynamics(prior, n_factors, _trend_if_steady(look))
 
 
@@ -113,14 +115,14 @@ def _treat_as_changing(traits: Traits) -> Treatment:
 
 
 def _changing(look: Look, treatments: list[Treatment]) -> Dynamics:
-    prior, trend = replace(_BASE, own_persistence=0.98), _trend_if_steady(look)
+    prior, trend = _changed(_BASE, own_persistence=0.98), _trend_if_steady(look)
     pairs = zip(treatments, look.series, strict=True)
     if np.mean([not (treatment.difference or one.coarse) for treatment, one in pairs]) > 0.5:
         # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
         # they would help the fast part, and forget in days what should last for weeks. Levels
         # that never return must expect to move little, or the spread would grow without reason.
         trend = TrendPrior.NONE
-        prior = replace(
+        prior = _changed(
             prior,
             own_persistence=0.9995,
             own_persistence_sd=0.05,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,11 +86,17 @@ def _last_weekday(days: Ints) -> Ints:
     return np.where(_from_end(days) <= 7, 1 + _month_and_weekday(days), NO_KEY)
 
 
+@lru_cache(64)
+def _easter_sundays(first: int, last: int) -> Ints:
+    sundays = [easter(1970 + year) for year in range(first, last + 1)]
+    return np.array(sundays, "datetime64[D]").astype(np.int64)
+
+
 def easter_sunday(days: Ints) -> Ints:
     """Return the Easter Sunday of each day's year."""
-    years, which = np.unique(_months(days) // 12, return_inverse=True)
-    sundays = np.array([easter(1970 + int(year)) for year in years], "datetime64[D]")
-    return sundays.astype(np.int64)[which.reshape(days.shape)]
+    years = _months(days) // 12
+    first, last = int(years.min()), int(years.max())
+    return _easter_sundays(first, last)[years - first]
 
 
 def _from_easter(days: Ints) -> Ints:

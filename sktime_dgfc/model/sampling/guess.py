@@ -28,6 +28,11 @@ class Guess(NamedTuple):
     group_effect: Floats | None  # (n, p)
 
 
+def widened(a: Floats, p: int, fill: float = 0.0) -> Floats:
+    """Extend the last axis to p coefficients: the echoes', which the estimate lacks."""
+    return np.concatenate([a, np.full((*a.shape[:-1], p - a.shape[-1]), fill)], axis=-1)
+
+
 class _Pilots:
     """A regression for each set of series that have the same common columns."""
 

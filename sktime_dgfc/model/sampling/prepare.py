@@ -17,7 +17,7 @@ from ..table import Table
 from ..terms.design import Design, Regressors, regressors
 from ..terms.echo import learn_echo
 from ..terms.trend import DRIFT, INTERCEPT, TREND_ROWS
-from .guess import Guess, first_estimate
+from .guess import Guess, first_estimate, widened
 
 _ALL_GAP_DRAWS = 10_000_000
 _TREND_SD = {
@@ -202,7 +202,7 @@ def sampler_data(
         private=np.hstack([columns.own(encoding.design_of()), echoes]),
         coef_sd=sd,
         coef_group=_coef_groups(spec, encoding, groups),
-        shared_sd=np.pad(shared_sd, (0, echoes.shape[1])),
+        shared_sd=widened(shared_sd, len(groups)),
         shared_group=groups,
         reach=reach,
         group_effect=group_effect,

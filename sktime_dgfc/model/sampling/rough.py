@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...kernels.tuples import Data, Floats, Ints
 from ..pilot import TINY
-from .guess import Guess
+from .guess import Guess, widened
 
 _ECHO_VARIANCE = 0.01  # of a coefficient that the pilot has not estimated
 _LEAST_FREEDOM = 0.3  # the errors' share of a series' degrees of freedom
@@ -47,12 +47,11 @@ def _group_variances(squares: Floats, noise: Floats, counts: Floats) -> tuple[Fl
 def rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> dict[str, Floats]:
     """Return coefficients, shared effects and scales that agree with each other."""
     p = data.coef_sd.shape[1]
-    pad = ((0, 0), (0, p - guess.coef.shape[1]))
-    estimate, reach = np.pad(guess.coef, pad), data.reach[:, None]
+    estimate, reach = widened(guess.coef, p), data.reach[:, None]
     freedom = np.maximum(1 - p / data.n_observed[:, None], _LEAST_FREEDOM)
-    noise = np.pad(guess.variances * size**2 / freedom, pad, constant_values=_ECHO_VARIANCE) + TINY
+    noise = widened(guess.variances * size**2 / freedom, p, _ECHO_VARIANCE) + TINY
     member = _membership(data.shared_group, data.shared_group.max(initial=-1) + 1)
-    shared = _shared_effects(np.pad(guess.shared, pad[1]), noise / reach**2, shocks, member)
+    shared = _shared_effects(widened(guess.shared, p), noise / reach**2, shocks, member)
 
     shrunk = (data.coef_sd > 0) & (data.coef_group >= 0)
     unit, counts = np.where(shrunk, data.coef_sd, 1.0) ** 2, np.maximum(shrunk @ member, 1)

@@ -10,7 +10,7 @@ from ...kernels.tuples import FAST, LEVEL, Data, Floats, Hyper, Rng, State
 from ..options import Spec
 from ..pilot import TINY, carried, mean, one_step_errors, typical_size
 from ..survey.screen import CLIP
-from .guess import Guess
+from .guess import Guess, widened
 from .rough import rough_shrinkage, rough_volatility
 
 # These numbers only set where chains begin, and so how soon they settle; not what they settle to.
@@ -119,6 +119,8 @@ def _shock_factors(rest: Floats, shocks: Floats, size: Floats, k: int) -> tuple[
 
     Own states explain any one series well, so factors that start empty are slow to fill.
     """
+    if not k:
+        return np.zeros((0, rest.shape[1])), np.zeros((len(rest), 0))
     directions, variances = _leading(shocks, k)
     chance = (1 + np.sqrt(len(rest) / rest.shape[1])) ** 2 * _BELOW_EDGE
     share = np.sqrt(np.clip(1 - chance / np.maximum(variances, TINY), _RIDGE, 1.0))
@@ -128,6 +130,8 @@ def _shock_factors(rest: Floats, shocks: Floats, size: Floats, k: int) -> tuple[
 
 def _rough_dynamics(factors: Floats, hyper: Hyper) -> tuple[Floats, Floats]:
     """Return a stable G and a Sigma that suit the factors."""
+    if not len(factors):
+        return np.zeros((0, 0)), np.zeros((0, 0))
     before, after = factors[:, :-1], factors[:, 1:]
     identity = np.eye(len(factors))
     ridge = hyper.transition_precision * identity
@@ -162,8 +166,7 @@ def _own_states(left: Floats, cycle: bool) -> Floats:
 def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Guess) -> list[State]:
     """Draw a state for each chain, around the first estimate and apart from the others."""
     n, length = data.order.shape
-    k, echoes = spec.n_factors, data.coef_sd.shape[1] - guess.coef.shape[1]
-    pilot = regression_term(data, np.pad(guess.coef, ((0, 0), (0, echoes))))
+    k, pilot = spec.n_factors, regression_term(data, widened(guess.coef, data.coef_sd.shape[1]))
     errors = one_step_errors(guess.latents - pilot)
     size = np.maximum(typical_size(errors), _LEAST_ERROR)
     shocks = np.clip(np.nan_to_num(errors / size), -CLIP, CLIP)
