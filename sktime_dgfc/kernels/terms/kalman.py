@@ -167,8 +167,13 @@ def _fill_normals(rng: Rng, smoothing: Smoothing, width: int) -> None:
     count = size // width
     fill(normals[:count], 0.0)  # a lane that was not chosen may have overflowed
     add_normals(rng, normals[:count], 0.0, singles[:count])
-    for j in range(count - 1 if width > 1 else -1, -1, -1):
-        fill(normals[j * width : (j + 1) * width], normals[j])
+    if width == LANES:
+        rows = smoothing.states.reshape((count, LANES))
+        for j in range(count - 1, -1, -1):
+            store(rows, j, 0, spread(normals[j]))
+    elif width > 1:
+        for j in range(count - 1, -1, -1):
+            fill(normals[j * width : (j + 1) * width], normals[j])
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from ..compiler.jit import kernel
-from ..compiler.lanes import LANES
+from ..compiler.lanes import LANES, spread, store
 from ..conditionals.loadings import Regression, copy_regressors, draw_weights, set_regression
 from ..conditionals.noise import set_residual
 from ..moves.warps import Warp, warp_basis, warp_step
@@ -59,9 +59,13 @@ def _set_variances(batch: Batch, lane: int, state: State, cells: Cells, i: int) 
 @kernel
 def _repeat_lanes(table: Floats, width: int) -> None:
     """Copy the first of each series' lanes to its others."""
-    for t in range(len(table) if width > 1 else 0):
-        for lane in range(LANES):
-            table[t, lane] = table[t, lane & -width]
+    if width == LANES:
+        for t in range(len(table)):
+            store(table, t, 0, spread(table[t, 0]))
+    elif width > 1:
+        for t in range(len(table)):
+            for lane in range(LANES):
+                table[t, lane] = table[t, lane & -width]
 
 
 @kernel

@@ -15,7 +15,7 @@ from .diagnostics import normal_scores, quick_r_hat
 _MOST_CHECKED = 16  # series
 _MOST_DRAWS = 200  # of each chain
 _FEWEST_DRAWS = 20
-_STEPS = 4
+_STEPS, _PATHS = 4, 100  # of each chain's forecast
 _REPEATED_CELLS = 1_000_000  # paths times series, for which draws may be repeated
 _RANKED_AT_ONCE = 1_000_000  # values; ranking takes several copies of them
 LIMIT = 1.3  # for the worst of hundreds of quantities, each with its own sampling error
@@ -52,7 +52,7 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     """Return each series' worst split R-hat of the next few steps, X staying as it last was."""
     length = len(fit.values)
     rows = fit.rows.take(np.minimum(np.arange(length + _STEPS), length - 1))
-    wanted = min(_MOST_DRAWS * len(fit.states), _REPEATED_CELLS // fit.values.shape[1])
+    wanted = min(_PATHS * len(fit.states), _REPEATED_CELLS // fit.values.shape[1])
     n_paths = fit.size() * max(1, wanted // fit.size())
     paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
     replace_failed(paths)
