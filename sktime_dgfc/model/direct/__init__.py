@@ -1,1 +1,1 @@
-"""A second opinion on rows shorter than a day: a regression for each step ahead."""
+"""A second opinion on long seasonal histories: a regression for each step ahead."""

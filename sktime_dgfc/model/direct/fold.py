@@ -1,7 +1,6 @@
 """A history folded by its shortest season, so that each day is one more case of the day ahead.
 
-The origins are the rows near the last row's phase, in each of the recent cycles. Rows of a day or
-more are not folded: on those the direct regressions lost as often as they gained.
+The origins are the rows near the last row's phase, in each of the recent cycles.
 """
 
 import math
@@ -15,7 +14,8 @@ from ..result import Fit
 
 LAST_CHANGES = 12  # rows before an origin that are always there
 _BLOCKS = 5  # runs of cycles, each of which is held out in turn
-_FEWEST_ROWS, _FEWEST_CYCLES, _MOST_CYCLES = 500, 10, 150
+_FEWEST_ROWS, _MOST_CYCLES = 500, 150
+_FEWEST_CYCLES, _FEWEST_OF_LONG_ROWS = 10, 30  # rows of a day or more gain less for the time
 _NARROWEST = 4  # rows of a cycle
 _BANDWIDTH, _LEAST_BANDWIDTH = 1 / 12, 2.0  # of a cycle, and in rows: how near a like phase is
 _MOST_ORIGINS = 1200  # beyond which some phases are skipped
@@ -54,10 +54,11 @@ def _like_phases(cycle: float, count: int) -> tuple[Ints, Floats]:
 
 
 def fold_of(fit: Fit) -> Fold | None:
-    """Return the fold of a model's history, if its rows are short and its cycles many."""
+    """Return the fold of a model's history, if it has rows and cycles enough."""
     widths, length = [season.width() for season in fit.spec.seasons], len(fit.values)
     cycle = min((width for width in widths if width >= _NARROWEST), default=math.inf)
-    if fit.rows.step >= DAY or length < max(_FEWEST_ROWS, _FEWEST_CYCLES * cycle):
+    fewest = _FEWEST_CYCLES if fit.rows.step < DAY else _FEWEST_OF_LONG_ROWS
+    if length < max(_FEWEST_ROWS, fewest * cycle):
         return None
     week = max(width for width in widths if width <= min(_DAYS * cycle, _MOST_OF_HISTORY * length))
     oldest = length - max(math.ceil(week + cycle), LAST_CHANGES) - 1

@@ -220,10 +220,8 @@ def squeezed(curves: list[PowerMargin], z: Floats, pilot: Ridge) -> list[PowerMa
 
     A logarithm gets none: forecasts would pass through two exponentials.
     """
-    curves = list(curves)
-    for i, (squeeze, shrinkage) in earned_squeezes(z, pilot).items():
-        if curves[i].power == 0:
-            continue
+    curves, which = list(curves), [i for i, curve in enumerate(curves) if curve.power]
+    for i, (squeeze, shrinkage) in earned_squeezes(z, which, pilot).items():
         rescaled = Squeeze(*(length / shrinkage for length in squeeze))
         curves[i] = curves[i]._replace(scale=curves[i].scale * shrinkage, squeeze=rescaled)
     return curves

@@ -51,13 +51,13 @@ def _offered(z: Floats) -> tuple[Squeeze, int] | None:
     return Squeeze(float(middle), float(width), float(seen.min()), float(seen.max())), crossings
 
 
-def earned_squeezes(z: Floats, pilot: Ridge) -> dict[int, tuple[Squeeze, float]]:
-    """Return the squeezes of latents z (n, T) that predict better, and what each does to errors.
+def earned_squeezes(z: Floats, which: list[int], pilot: Ridge) -> dict[int, tuple[Squeeze, float]]:
+    """Return the squeezes that better predict some of z (n, T), and what each does to errors.
 
     A series that drifts shows each part of its range at one time only, and so tells little of
     whether the range or the time set the size of its errors.
     """
-    offers = {i: offer for i, series in enumerate(z) if (offer := _offered(series))}
+    offers = {i: offer for i in which if (offer := _offered(z[i]))}
     if not offers:
         return {}
     both, slopes = np.array([z, z]), np.zeros(z.shape)

@@ -34,6 +34,7 @@ _SMALL_CHANGE = 0.01
 _MOST_TURNS = 8
 _UNSHRUNK = -1  # see ``Data.coef_group``
 _COEF_BUDGET = 40.0  # rough nanoseconds a cell, for each sweep
+_TABLE_BUDGET = 60_000.0  # more for the whole table: saving less than that would not be felt
 
 
 def _rough_latents(encoding: Encoding, working: Floats) -> Floats:
@@ -92,10 +93,11 @@ def _reach(encoding: Encoding, levels: Floats, working: Floats) -> Floats:
     return np.where(known, np.clip(reach / typical, *_REACH_RANGE), 1.0)
 
 
-def _turns(length: int, p: int) -> int:
+def _turns(n: int, length: int, p: int) -> int:
     """Return how many sweeps share the cost of one draw of a series' coefficients."""
     cost = 1.5 * p + p**2 / 40 + p**3 / (20 * length)  # measured: filtering, products and solving
-    return int(np.clip(round(cost / _COEF_BUDGET), 1, _MOST_TURNS))
+    budget = _COEF_BUDGET + _TABLE_BUDGET / (n * length)
+    return min(max(round(cost / budget), 1), _MOST_TURNS)
 
 
 def _with_echo(
@@ -215,7 +217,7 @@ def sampler_data(
         sharing=sharing,
         moves=moves,
         var=spec.var,
-        turns=_turns(length, len(groups)),
+        turns=_turns(n, length, len(groups)),
     )
     arrays = (np.ascontiguousarray(x) if isinstance(x, np.ndarray) else x for x in data)
     return encoding, Data._make(arrays), guess

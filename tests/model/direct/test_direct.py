@@ -115,6 +115,7 @@ def test_counts_with_gaps_and_a_dead_column_stay_counts(rng):
         forecaster.predict_paths(given=given + 0.5)
 
 
-def test_days_and_short_histories_are_not_folded(rng):
-    assert not shares(auto().fit(daily(rng.normal(size=700))))
+def test_only_long_histories_are_folded(rng):
+    assert shares(auto().fit(daily(rng.normal(size=700))))
+    assert not shares(auto().fit(daily(rng.normal(size=400))))
     assert not shares(auto().fit(hourly(pattern(300) + rng.normal(size=300))))
