@@ -99,7 +99,8 @@ def _origins(table: Table, trial: _Trial, fold: Fold | None) -> Ints:
     """Spread some first rows over the trial. With a fold, they are among its own."""
     length, n = table.values.shape
     rows = np.arange(length) if fold is None else fold.usable() + 1
-    rows = rows[(trial.first <= rows) & (rows <= length - trial.horizon)]
+    rows = rows[rows <= length - trial.horizon]
+    rows = rows[rows >= min(trial.first, rows[-1])]
     turns = np.arange(_ORIGINS if n < _MANY_SERIES else _ORIGINS // 4)
     spacing = (turns + _GOLDEN * turns % 1) / len(turns)
     return np.unique(rows[::-1][(spacing * (len(rows) - 1)).astype(int)])

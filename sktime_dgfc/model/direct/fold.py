@@ -21,7 +21,7 @@ _BANDWIDTH, _LEAST_BANDWIDTH = 1 / 12, 2.0  # of a cycle, and in rows: how near 
 _MOST_ORIGINS = 1200  # beyond which some phases are skipped
 _RECENT = 200  # rows; an origin so old counts half, and one ten times as old an eleventh
 _DAYS = 7
-_REACH_CYCLES = 14
+_REACH_CYCLES, _MOST_STEPS = 14, 1000
 _MOST_OF_HISTORY = 0.25  # for a lag, or a step ahead
 
 
@@ -72,7 +72,7 @@ def fold_of(fit: Fit) -> Fold | None:
     return Fold(
         cycle,
         week,
-        reach=int(min(_REACH_CYCLES * cycle, _MOST_OF_HISTORY * length)),
+        reach=int(min(_REACH_CYCLES * cycle, _MOST_STEPS, _MOST_OF_HISTORY * length)),
         origins=origins.reshape(_BLOCKS, -1),
         weights=weights.reshape(_BLOCKS, -1) * count / weights.sum(),
         day=days.reshape(_BLOCKS, -1),

@@ -20,6 +20,7 @@ from .fold import LAST_CHANGES, Fold
 from .series import Series, read_series
 
 _RIDGE = 0.15  # cycles' worth of evidence, against a column of unit spread
+_STRANGE = 10.0  # times the usual leverage, at which a forecast is half believed
 _FREE, _DAY_SCALE = 10.0, 0.5  # the sizes of the constant, and of a day of the week
 _LATEST = 4.0  # rows: the half-life of the latest departure, and of the table's averages
 _MEMORIES = (0.5, 3.0)  # cycles: the half-lives of a series' averages,
@@ -48,10 +49,19 @@ def _average(x: Floats, half_life: float) -> Floats:
     return moving_average(x, 1 - 0.5 ** (1 / half_life))
 
 
-def _robust_ridge(columns: Floats, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _familiarity(gram: Floats, total_weight: float, case: Floats) -> float:
+    """Return nearly one for a case like the fitted ones, and less as its leverage passes theirs."""
+    inverse = np.linalg.inv(gram)
+    usual = max(len(gram) - _RIDGE * np.trace(inverse), TINY) / total_weight
+    return float(1 / (1 + (case @ inverse @ case / (_STRANGE * usual)) ** 2))
+
+
+def _robust_ridge(
+    columns: Floats, targets: Floats, weights: Floats, case: Floats
+) -> tuple[Floats, float]:
     """Regress (block, origin) on columns (block, ., origin); large errors count for less.
 
-    Return the fitted values, each from the other blocks, and the coefficients from all of them.
+    Return the fitted values, each from the other blocks, and the forecast for a new case's columns.
     Both are scaled down as far as that improves the former.
     """
     ridge, trust = _RIDGE * np.eye(columns.shape[1]), weights
@@ -64,7 +74,8 @@ def _robust_ridge(columns: Floats, targets: Floats, weights: Floats) -> tuple[Fl
         typical = np.vdot(weights, sizes) / weights.sum() + TINY
         trust = weights / np.maximum(sizes / typical, 1.0)
     kept = np.clip(np.vdot(trust * fitted, targets) / (np.vdot(trust, fitted**2) + TINY), 0, 1)
-    return kept * fitted, kept * np.linalg.solve(gram, pull)[:, 0]
+    forecast = case @ np.linalg.solve(gram, pull)[:, 0] * _familiarity(gram, trust.sum(), case)
+    return kept * fitted, kept * forecast
 
 
 def _components(table: Floats) -> Floats:
@@ -122,14 +133,14 @@ class Direct:
             columns = np.concatenate([fixed, *moving])
             weights = fold.weights * ((targets <= last) & series.seen[known]) + TINY**2
             expected = series.usual[rows] + departure
-            fitted, coef = _robust_ridge(columns.swapaxes(0, 1), y[known] - expected, weights)
-            forecast = expected[end] + coef @ columns[:, end[0], end[1]]
+            surprises, case = y[known] - expected, columns[:, end[0], end[1]]
+            fitted, forecast = _robust_ridge(columns.swapaxes(0, 1), surprises, weights, case)
             yield Ahead(
                 series.curve,
                 series.level[rows] + series.unit * (expected + fitted),
-                series.unit * (y[known] - expected - fitted),
+                series.unit * (surprises - fitted),
                 weights,
-                series.level[rows[end]] + series.unit * forecast,
+                series.level[rows[end]] + series.unit * (expected[end] + forecast),
             )
 
     def held_out(self, i: int, origins: Ints, steps: Ints, count: int) -> Floats:

@@ -119,3 +119,15 @@ def test_only_long_histories_are_folded(rng):
     assert shares(auto().fit(daily(rng.normal(size=700))))
     assert not shares(auto().fit(daily(rng.normal(size=400))))
     assert not shares(auto().fit(hourly(pattern(300) + rng.normal(size=300))))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("future", ["far out", "a rare flag that stays on"])
+def test_an_x_unlike_the_history_is_left_to_the_models(future, seed):
+    rng = np.random.default_rng(seed)
+    x = ar1(rng, 744, 0.9) if future == "far out" else 1.0 * (rng.random(744) < 0.03)
+    x[-24:] = 8 if future == "far out" else 1
+    X, y = hourly(x), hourly(pattern(744) + 4 * x + 2 * ar1(rng, 744) + rng.normal(0, 2, 744))
+    forecaster = auto().fit(y[:-24], X[:-24])
+    blended, plain = (one.predict(DAY, X) for one in (forecaster, without_blend(forecaster)))
+    assert shares(forecaster)[0] > 0.3 and (blended - plain).abs().max(axis=None) < 2
