@@ -17,6 +17,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     The models disagree about what persists. In "cycles" series return to their means unless they
     plainly wander; in "trends" every level drifts; in "changes" the last value is the best guess.
     Their shares of the paths are learned from forecasts made inside the training rows.
+    On a long seasonal history, a regression for each step ahead earns up to half of each margin.
 
     Parameters
     ----------
@@ -27,7 +28,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         As in `DGFCForecaster`.
     n_draws : int, default=200
         The most draws kept from each chain of each model. Chains stop sooner if their forecasts
-        agree: by default at 20 or 40. A forecast has up to 3 * n_chains * n_draws paths.
+        agree: by default at 20. A forecast has up to 3 * n_chains * n_draws paths.
     n_warmup : int, default=150
         The most sweeps that each chain discards first; it starts with about a quarter.
     thin, n_chains, n_jobs, progress, random_state
@@ -42,7 +43,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         "wild", "closed" or a "break" in level.
     choices_ : pandas.DataFrame
         For each model and series: the margin, the differencing, and the reason for them,
-        with any launch or end.
+        with any launch or end, and any share of the direct regressions.
     weights_ : pandas.Series
         Each model's share of the paths.
     posteriors_ : dict of Posterior

@@ -347,7 +347,7 @@ class BaseDGFCForecaster(Boundary):
         pandas.DataFrame
             Rows as from ``predict``, and columns (series, component) that sum to its result:
             "level", "factors", then whichever the model has of each season, "evolving season",
-            "calendar", "holidays" and each column of X.
+            "calendar", "holidays", each column of X and Auto's "direct regression".
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""Models whose paths are pooled. A path comes whole from one model, and keeps its dependence."""
+"""Models whose paths are pooled. A path follows one model, and keeps its dependence."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -131,10 +131,8 @@ def _blended_scenario(pool: Pool, rows: Rows, n_paths: int, given: Floats) -> Fl
     def snapped(values: Floats) -> Floats:
         return np.stack([one.snap(values[..., i]) for i, one in enumerate(supports)], axis=-1)
 
-    # An impossible value goes on as it is, to be refused.
-    asked = np.where(
-        snapped(given) == given, snapped(mapped(given[None], blended, plain))[0], given
-    )
+    asked = snapped(mapped(given[None], blended, plain))[0]
+    asked = np.where(snapped(given) == given, asked, given)  # the models refuse an impossible one
     return snapped(mapped(_model_scenario(pool, rows, n_paths, asked), plain, blended))
 
 

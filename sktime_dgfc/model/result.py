@@ -10,7 +10,17 @@ from .encoding import Encoding
 from .options import Spec
 from .prior import resolve
 
-_STREAMS = ("chain", "paths", "update", "scenario", "fitted", "weights", "anomalies", "outlook")
+_STREAMS = [
+    "chain",
+    "paths",
+    "update",
+    "scenario",
+    "fitted",
+    "weights",
+    "anomalies",
+    "outlook",
+    "blend",
+]
 ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)
 
 

@@ -115,10 +115,8 @@ def learn_weights(fits: list[Fit]) -> tuple[Floats, tuple[float, ...]]:
     trial = _trial(table, seasons)
     origins = _origins(table, trial, fold)
     steps = np.unique(np.geomspace(1, trial.horizon, _MOST_STEPS).astype(int)) - 1
-    truth, scale = (
-        table.values[origins[:, None] + steps],
-        typical_change(table.values[trial.first :]),
-    )
+    truth = table.values[origins[:, None] + steps]
+    scale = typical_change(table.values[trial.first :])
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
         return equal, ()
@@ -130,12 +128,10 @@ def learn_weights(fits: list[Fit]) -> tuple[Floats, tuple[float, ...]]:
     pooled = np.hstack([one for one, weight in zip(paths, weights, strict=True) if weight])
     direct, shares = Direct(fits, fold, table.rows), np.zeros(len(scale))
     for i in (i for i in direct.series if seen[..., i].any()):
-        rivals = [
-            pooled[..., [i]],
-            direct.held_out(i, origins - 1, steps + 1, pooled.shape[1])[..., None],
-        ]
-        weights_i = _weigh(rivals, truth[..., [i]], seen[..., [i]], scale[[i]], tolerance)
-        shares[i] = min(weights_i[1], _MOST_DIRECT)
+        theirs = direct.held_out(i, origins - 1, steps + 1, pooled.shape[1])
+        rivals = [pooled[..., [i]], theirs[..., None]]
+        _, earned = _weigh(rivals, truth[..., [i]], seen[..., [i]], scale[[i]], tolerance)
+        shares[i] = min(earned, _MOST_DIRECT)
     return weights, tuple(shares.tolist())
 
 

@@ -8,16 +8,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...kernels.tuples import Floats
+from ...kernels.tuples import Floats, Rng
 from ..calendar.rows import Rows
-from ..result import Fit
+from ..result import Fit, generator
 from .fold import fold_of
 from .regression import Direct
 
 
-def _mixed(paths: Floats, others: Floats) -> Floats:
-    """Return one cell's paths in the same order, with a share of their mass moved to others."""
-    order, kept = np.argsort(paths, kind="stable"), len(paths) - len(others)
+def _mixed(paths: Floats, others: Floats, rng: Rng) -> Floats:
+    """Return one cell's paths in the same order, with a share of their mass moved to others.
+
+    Ties are broken at random: the same order in every cell would make the cells move together.
+    """
+    order, kept = np.lexsort([rng.random(len(paths)), paths]), len(paths) - len(others)
     own = paths[order[((np.arange(kept) + 0.5) * len(paths) / kept).astype(int)]]
     mixed = np.empty(len(paths))
     mixed[order] = np.sort(np.concatenate([own, others]))
@@ -28,7 +31,7 @@ class Blend:
     """Changes paths over some rows, which start with the history. shares is by series."""
 
     def __init__(self, fits: Sequence[Fit], shares: Sequence[float], rows: Rows) -> None:
-        self._shares, self._length = shares, len(fits[0].values)
+        self._shares, self._length, self._seed = shares, len(fits[0].values), fits[0].seed
         fold = fold_of(fits[0]) if any(shares) and len(rows.number) > self._length else None
         self._direct = fold and Direct(fits, fold, rows)
 
@@ -40,15 +43,17 @@ class Blend:
         steps = np.arange(max(first - last, 1), min(first + shape[1] - last, reach))
         fading = np.minimum(2 - 2 * steps / reach, 1.0)
         for i in (i for i in self._direct.series if self._shares[i] and len(steps)):
-            counts = (n_paths * self._shares[i] * fading).astype(int)
+            counts = n_paths * self._shares[i] * fading
             for step, count, ahead in zip(steps, counts, self._direct.ahead(i, steps), strict=True):
-                yield last + int(step) - first, i, ahead.values(ahead.forecast, count)
+                earned = int(count * self._direct.fold.evidence(ahead.weights))
+                yield last + int(step) - first, i, ahead.values(ahead.forecast, earned)
 
     def apply(self, first: int, paths: Floats) -> None:
         """Change paths (path, row, series) in place."""
         for row, i, others in self._cells(first, paths.shape):
             if np.isfinite(paths[:, row, i]).all():
-                paths[:, row, i] = _mixed(paths[:, row, i], others)
+                rng = generator(self._seed, "blend", (first + row) * paths.shape[2] + i)
+                paths[:, row, i] = _mixed(paths[:, row, i], others, rng)
 
 
 def mapped(values: Floats, before: Floats, after: Floats) -> Floats:

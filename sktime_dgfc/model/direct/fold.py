@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats, Ints
 from ..calendar.rows import DAY
+from ..pilot import TINY
 from ..result import Fit
 
 LAST_CHANGES = 12  # rows before an origin that are always there
@@ -38,6 +39,11 @@ class Fold(NamedTuple):
     def usable(self) -> Ints:
         """Return the origins that count, rising."""
         return np.unique(self.origins[self.weights > 0])
+
+    def evidence(self, weights: Floats) -> float:
+        """Return one if origins with these weights span cycles enough, and less for fewer."""
+        cycles = self.weights.sum() * np.mean(weights[self.weights > 0] > TINY)
+        return float(min(cycles / _FEWEST_CYCLES, 1.0) ** 2)
 
     def place_of(self, rows: Ints) -> Ints:
         """Return where some usable origins lie in the flattened arrays."""

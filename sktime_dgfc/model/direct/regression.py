@@ -34,7 +34,7 @@ class Ahead(NamedTuple):
     curve: PowerMargin
     centres: Floats  # (block, origin) each fitted without its block
     errors: Floats  # likewise
-    weights: Floats  # likewise; zero where the outcome is unknown
+    weights: Floats  # likewise; all but zero where the outcome is unknown
     forecast: float
 
     def values(self, centres: Floats | float, count: int) -> Floats:

@@ -1,6 +1,7 @@
 """The direct regressions, and how they are blended into Auto's paths."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -131,3 +132,27 @@ def test_an_x_unlike_the_history_is_left_to_the_models(future, seed):
     forecaster = auto().fit(y[:-24], X[:-24])
     blended, plain = (one.predict(DAY, X) for one in (forecaster, without_blend(forecaster)))
     assert shares(forecaster)[0] > 0.3 and (blended - plain).abs().max(axis=None) < 2
+
+
+@pytest.mark.parametrize("rows", [4, 30, 100])
+def test_a_young_series_among_old_ones_keeps_its_spread(rng, rows):
+    y = hourly(pattern(900)[:, None] + rng.normal(0, 3, (900, 3)))
+    y.iloc[:-rows, 0] = np.nan
+    with warnings.catch_warnings(action="ignore"):  # of too few values
+        forecaster = auto().fit(y)
+    fh = [2, 12, 48, 110]
+    widths = [
+        np.diff(np.quantile(cube(one, fh)[..., 0], [0.25, 0.75], axis=0), axis=0)
+        for one in (forecaster, without_blend(forecaster))
+    ]
+    assert (widths[0] > 0.75 * widths[1]).all()
+
+
+def test_ties_are_not_broken_alike_in_every_cell(rng):
+    forecaster = auto().fit(hourly(rng.poisson(pattern(800) / 25) * 1.0))
+    pool = forecaster._fitted.instances[()].pool._replace(direct=(0.5,))
+    fit = pool.lead()
+    rows = fit.rows.take(np.minimum(np.arange(824), 799))
+    pool.blend(rows).apply(800, paths := np.zeros((400, 24, 1)))
+    spread_if_independent = paths.var(axis=0).sum()
+    assert paths.sum(axis=1).var() == pytest.approx(spread_if_independent, rel=4 * (2 / 400) ** 0.5)
