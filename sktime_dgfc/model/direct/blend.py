@@ -41,12 +41,13 @@ class Blend:
             return
         n_paths, reach, last = shape[0], self._direct.fold.reach, self._length - 1
         steps = np.arange(max(first - last, 1), min(first + shape[1] - last, reach))
+        end = self._direct.fold.place_of(np.array([last]))
         fading = np.minimum(2 - 2 * steps / reach, 1.0)
         for i in (i for i in self._direct.series if self._shares[i] and len(steps)):
             counts = n_paths * self._shares[i] * fading
             for step, count, ahead in zip(steps, counts, self._direct.ahead(i, steps), strict=True):
                 earned = int(count * self._direct.fold.evidence(ahead.weights))
-                yield last + int(step) - first, i, ahead.values(ahead.forecast, earned)
+                yield last + int(step) - first, i, ahead.values(end, earned)[0]
 
     def apply(self, first: int, paths: Floats) -> None:
         """Change paths (path, row, series) in place."""

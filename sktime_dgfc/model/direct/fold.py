@@ -42,7 +42,7 @@ class Fold(NamedTuple):
 
     def evidence(self, weights: Floats) -> float:
         """Return one if origins with these weights span cycles enough, and less for fewer."""
-        cycles = self.weights.sum() * np.mean(weights[self.weights > 0] > TINY)
+        cycles = self.weights.sum() * np.mean(weights[self.weights.ravel() > 0] > TINY)
         return float(min(cycles / _FEWEST_CYCLES, 1.0) ** 2)
 
     def place_of(self, rows: Ints) -> Ints:

@@ -29,20 +29,21 @@ _MOST_COMPONENTS = 8  # of the table
 
 
 class Ahead(NamedTuple):
-    """One series' latents some step ahead, from each origin of a fold and from the last row."""
+    """One series' latents some step ahead. Arrays have an entry for each origin of a fold."""
 
     curve: PowerMargin
-    centres: Floats  # (block, origin) each fitted without its block
-    errors: Floats  # likewise
-    weights: Floats  # likewise; all but zero where the outcome is unknown
-    forecast: float
+    centres: Floats  # each fitted without its block, but for that of the last row
+    sizes: Floats  # of the errors, as far as they could be foreseen
+    errors: Floats  # over those
+    weights: Floats  # all but zero where the outcome is unknown
 
-    def values(self, centres: Floats | float, count: int) -> Floats:
-        """Return evenly spaced quantiles (..., count) about some centres (..., 1)."""
-        order = np.argsort(self.errors, axis=None)
-        shares = np.cumsum(self.weights.ravel()[order])
-        places = np.searchsorted(shares, shares[-1] * (np.arange(count) + 0.5) / count)
-        return self.curve.from_latents(centres + self.errors.ravel()[order[places]])
+    def values(self, places: Ints, count: int) -> Floats:
+        """Return evenly spaced quantiles (place, count) from some of the origins."""
+        order = np.argsort(self.errors)
+        shares = np.cumsum(self.weights[order])
+        levels = shares[-1] * (np.arange(count) + 0.5) / count
+        errors = self.sizes[places, None] * self.errors[order[np.searchsorted(shares, levels)]]
+        return self.curve.from_latents(self.centres[places, None] + errors)
 
 
 def _average(x: Floats, half_life: float) -> Floats:
@@ -134,17 +135,15 @@ class Direct:
             weights = fold.weights * ((targets <= last) & series.seen[known]) + TINY**2
             expected = series.usual[rows] + departure
             surprises, case = y[known] - expected, columns[:, end[0], end[1]]
+            sizes = series.rhythm[rows] * series.unrest[fold.origins]
             fitted, forecast = _robust_ridge(columns.swapaxes(0, 1), surprises, weights, case)
-            yield Ahead(
-                series.curve,
-                series.level[rows] + series.unit * (expected + fitted),
-                series.unit * (surprises - fitted),
-                weights,
-                series.level[rows[end]] + series.unit * (expected[end] + forecast),
-            )
+            fitted[end] = forecast
+            centres = series.level[rows] + series.unit * (expected + fitted)
+            arrays = centres, series.unit * sizes, (surprises - fitted) / sizes, weights
+            yield Ahead(series.curve, *map(np.ravel, arrays))
 
     def held_out(self, i: int, origins: Ints, steps: Ints, count: int) -> Floats:
         """Return count quantiles (origin, quantile, step) from some of the fold's origins."""
         places = self.fold.place_of(origins)
-        each = [a.values(a.centres.ravel()[places, None], count) for a in self.ahead(i, steps)]
+        each = [a.values(places, count) for a in self.ahead(i, steps)]
         return np.stack(each, axis=2)

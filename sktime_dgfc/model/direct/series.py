@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
+from ..calendar.rhythms import rhythm_slots
 from ..calendar.rows import Rows
 from ..margins.power import PowerMargin
-from ..pilot import TINY, carried
+from ..pilot import TINY, carried, moving_average, one_step_errors, typical_size
 from ..result import Fit
 from ..terms.design import LEVELS, regressors
 from ..terms.term import LEVEL
 from ..terms.trend import DRIFT
 
 _MOST_DRIVERS = 3
+_UNREST_RATE = 0.03
+_STEADY, _WILD = 0.2, 6.0  # typical errors
 
 
 class Series(NamedTuple):
-    """y and seen cover the history; the other arrays, the future too."""
+    """y, seen and unrest cover the history; the other arrays, the future too."""
 
     curve: PowerMargin
     unit: float
@@ -27,6 +30,16 @@ class Series(NamedTuple):
     seen: np.ndarray
     usual: Floats  # the part of y that the model's calendar and X explain
     drivers: list[Floats]  # the columns of X that explain most
+    rhythm: Floats  # the relative size of errors at each row's phase
+    unrest: Floats  # that of the errors up to each row of the history
+
+
+def _unrest(departures: Floats, rhythm: Floats) -> Floats:
+    """Return a moving average of the one-step errors' sizes, drawn a little toward the usual."""
+    errors = one_step_errors(departures) / rhythm
+    sizes = np.abs(errors) / (typical_size(errors) + TINY)
+    sizes = np.minimum(np.nan_to_num(sizes, nan=1.0), _WILD)
+    return _STEADY + moving_average(sizes, _UNREST_RATE)
 
 
 def _read(fit: Fit, curve: PowerMargin, i: int, rows: Rows) -> Series:
@@ -53,7 +66,10 @@ def _read(fit: Fit, curve: PowerMargin, i: int, rows: Rows) -> Series:
     member = min(i, len(rows.exog) - 1)
     drivers = [signals[column].values(rows)[member] for column in ranked[:_MOST_DRIVERS]]
     y, usual = (y - centre) / unit, (usual - centre) / unit
-    return Series(curve, unit, level + centre, y, seen, usual, drivers)
+    slots = rhythm_slots(fit.encoding.rhythms, rows)
+    rhythm = fit.draws.rhythm[:, i].mean(axis=0)[slots].prod(axis=0) ** -0.5
+    unrest = _unrest(np.where(seen, y - usual[:length], np.nan), rhythm[:length])
+    return Series(curve, unit, level + centre, y, seen, usual, drivers, rhythm, unrest)
 
 
 def read_series(fits: Sequence[Fit], i: int, rows: Rows) -> Series | None:

@@ -156,3 +156,15 @@ def test_ties_are_not_broken_alike_in_every_cell(rng):
     pool.blend(rows).apply(800, paths := np.zeros((400, 24, 1)))
     spread_if_independent = paths.var(axis=0).sum()
     assert paths.sum(axis=1).var() == pytest.approx(spread_if_independent, rel=4 * (2 / 400) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.arange(800) % 7 == 2, np.arange(800) < 680], ids=["day", "past"]
+)
+def test_the_spread_follows_the_weekday_and_the_latest_volatility(rng, rows):
+    forecaster = auto().fit(daily(rng.normal(100, np.where(rows, 4.0, 1.0))))
+    blended, plain = (
+        cube(one, range(1, 8)).std(0) for one in (forecaster, without_blend(forecaster))
+    )
+    assert shares(forecaster)[0] > 0.3
+    np.testing.assert_allclose(blended, plain, rtol=0.25)
