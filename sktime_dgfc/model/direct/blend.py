@@ -20,7 +20,8 @@ def _mixed(paths: Floats, others: Floats, rng: Rng) -> Floats:
 
     Ties are broken at random: the same order in every cell would make the cells move together.
     """
-    order, kept = np.lexsort([rng.random(len(paths)), paths]), len(paths) - len(others)
+    shuffle, kept = rng.permutation(len(paths)), len(paths) - len(others)
+    order = shuffle[np.argsort(paths[shuffle])]
     own = paths[order[((np.arange(kept) + 0.5) * len(paths) / kept).astype(int)]]
     mixed = np.empty(len(paths))
     mixed[order] = np.sort(np.concatenate([own, others]))

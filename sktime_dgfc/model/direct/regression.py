@@ -50,10 +50,9 @@ def _average(x: Floats, half_life: float) -> Floats:
     return moving_average(x, 1 - 0.5 ** (1 / half_life))
 
 
-def _familiarity(gram: Floats, total_weight: float, case: Floats) -> float:
+def _familiarity(inverse: Floats, total_weight: float, case: Floats) -> float:
     """Return nearly one for a case like the fitted ones, and less as its leverage passes theirs."""
-    inverse = np.linalg.inv(gram)
-    usual = max(len(gram) - _RIDGE * np.trace(inverse), TINY) / total_weight
+    usual = max(len(inverse) - _RIDGE * np.trace(inverse), TINY) / total_weight
     return float(1 / (1 + (case @ inverse @ case / (_STRANGE * usual)) ** 2))
 
 
@@ -67,15 +66,17 @@ def _robust_ridge(
     """
     ridge, trust = _RIDGE * np.eye(columns.shape[1]), weights
     for _ in range(2):
-        weighted = columns * trust[:, None]
-        grams, pulls = weighted @ columns.mT, weighted @ targets[..., None]
+        roots = np.sqrt(trust)
+        weighted = columns * roots[:, None]
+        grams, pulls = weighted @ weighted.mT, weighted @ (roots * targets)[..., None]
         gram, pull = grams.sum(axis=0) + ridge, pulls.sum(axis=0)
         fitted = (np.linalg.solve(gram - grams, pull - pulls).mT @ columns)[:, 0]
         sizes = np.abs(targets - fitted)
         typical = np.vdot(weights, sizes) / weights.sum() + TINY
         trust = weights / np.maximum(sizes / typical, 1.0)
     kept = np.clip(np.vdot(trust * fitted, targets) / (np.vdot(trust, fitted**2) + TINY), 0, 1)
-    forecast = case @ np.linalg.solve(gram, pull)[:, 0] * _familiarity(gram, trust.sum(), case)
+    inverse = np.linalg.inv(gram)
+    forecast = case @ inverse @ pull[:, 0] * _familiarity(inverse, trust.sum(), case)
     return kept * fitted, kept * forecast
 
 
