@@ -8,6 +8,8 @@ the origins disagree: one spike, which ranks have learned by heart, must not dec
 """
 
 import itertools
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -120,11 +122,12 @@ def learn_weights(fits: list[Fit]) -> tuple[Floats, tuple[float, ...]]:
     seen = ~np.isnan(truth) & (scale > 0)
     if not seen.any():
         return equal, ()
-    paths = [_forecasts(fit, origins, steps) for fit in fits]
+    forecasts = (_forecasts(fit, origins, steps) for fit in fits)
     tolerance = _TOLERANCE * (1 + _LITTLE_EVIDENCE / trial.evidence)
+    if not fold:  # one model's paths at a time, since the table may be very wide
+        return _weigh(forecasts, truth, seen, scale, tolerance), ()
+    paths = list(forecasts)
     weights = _weigh(paths, truth, seen, scale, tolerance)
-    if not fold:
-        return weights, ()
     pooled = np.hstack([one for one, weight in zip(paths, weights, strict=True) if weight])
     direct, shares = Direct(fits, fold, table.rows), np.zeros(len(scale))
     for i in (i for i in direct.series if seen[..., i].any()):
@@ -136,9 +139,9 @@ def learn_weights(fits: list[Fit]) -> tuple[Floats, tuple[float, ...]]:
 
 
 def _weigh(
-    rivals: list[Floats], truth: Floats, seen: np.ndarray, scale: Floats, tolerance: float
+    rivals: Iterable[Floats], truth: Floats, seen: np.ndarray, scale: Floats, tolerance: float
 ) -> Floats:
-    scored = [_score(paths, truth, seen, scale) for paths in rivals]
+    scored = map(partial(_score, truth=truth, seen=seen, scale=scale), rivals)
     scores, shares = map(np.array, zip(*scored, strict=True))
     return _weights(scores, shares, tolerance)
 
