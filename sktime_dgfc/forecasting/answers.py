@@ -84,11 +84,7 @@ class Question:
             draws, seen = pooled_gaps(instance.pool, places, n_paths), instance.history.values
             yield wanted, np.where(np.isnan(seen[wanted]), draws, seen[wanted])
 
-        return (
-            self._gather(source, n_paths)
-            if self._cells
-            else np.zeros((n_paths, 0, len(self.fitted.columns)))
-        )
+        return self._gather(source, n_paths)
 
     def effects(self) -> tuple[list[Hashable], Floats]:
         """Return the terms' names, and their effects (term, asked row, column)."""
