@@ -96,7 +96,7 @@ def broken_speeds():
 
 
 def broken_shift():
-    integral = mutant(shift, "out = -whiten(", "out = 0.0 * whiten(").log_without_shift
+    integral = mutant(shift, "out = -log_det", "out = 0.0 * log_det").log_without_shift
     turn = with_names(transition, log_without_shift=integral).draw_transition
     draw = with_names(dynamics, draw_transition=turn).draw_dynamics
 

@@ -6,9 +6,13 @@ from references import even_model, random_transition
 from scipy import linalg
 
 from sktime_dgfc.kernels.compiler.jit import uncached_entry
-from sktime_dgfc.kernels.numerics.matrices import add_gram, add_product, whiten
+from sktime_dgfc.kernels.numerics.matrices import add_gram, add_product, log_determinant, whiten
 
-_whiten = uncached_entry(lambda root, inverse, a: whiten(root, inverse, a))
+
+@uncached_entry
+def _whiten(root, inverse, a):
+    whiten(root, inverse, a)
+    return log_determinant(root)
 
 
 def test_products_match_numpy_for_any_number_of_rows():

@@ -71,6 +71,27 @@ def load(a: Any, row: int, at: int) -> Lanes:
     return a[row, at + np.arange(LANES)]
 
 
+def _load_down(_: Any, a: Any, row: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, value = signature.args[0], ir.Constant(_FLOATS, None)
+        array = context.make_array(kind)(context, builder, args[0])
+        for lane in range(LANES):
+            place = [builder.add(args[1], args[1].type(lane)), args[2]]
+            cell = cgutils.get_item_pointer(
+                context, builder, kind, array, place, boundscheck=context.enable_boundscheck
+            )
+            value = builder.insert_element(value, builder.load(cell), ir.IntType(32)(lane))
+        return value
+
+    return _LANES(a, types.intp, types.intp), generate
+
+
+@_compiles_to(_load_down)
+def load_down(a: Any, row: int, at: int) -> Lanes:
+    """Return a[row:row + LANES, at]."""
+    return a[row + np.arange(LANES), at]
+
+
 def _store(_: Any, a: Any, row: Any, at: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[3], _pointer(context, builder, signature, args), align=8)

@@ -25,7 +25,7 @@ import numpy as np
 
 from ..compiler.jit import kernel
 from ..compiler.lanes import LANES, load, spread, store
-from ..numerics.linalg import add_rows, add_scaled, copy_matrix, fill, set_scaled, transpose
+from ..numerics.linalg import add_rows, add_scaled, copy_matrix, dot, fill, set_scaled, transpose
 from ..numerics.matrices import combine, multiply, whiten
 from ..numerics.variates import add_normals
 from ..terms.own import slow_parameters, slow_stationary
@@ -56,6 +56,7 @@ class Solve(NamedTuple):
     scaled: Annotated[Floats, "n"]
     lagged: Annotated[Floats, "n"]
     d: Square
+    link_turned: Square
     e_turned: Square
     limit: Square
     schur: Square
@@ -69,7 +70,7 @@ class Solve(NamedTuple):
 def _blocks_at(solve: Solve, var: Var, calm: Floats, t: int | np.intp, d: Floats) -> None:
     """Set d to D[t], and ``solve.e_turned`` to E[t]'."""
     loadings, weight, lag, e_turned = solve.loadings, solve.weight, solve.lag, solve.e_turned
-    scaled, lagged, link = solve.scaled, solve.lagged, var.link
+    scaled, lagged, link = solve.scaled, solve.lagged, solve.link_turned
     after = min(t + 1, len(calm) - 1)
     more = after - t
     entering = var.precision if t else var.start_precision
@@ -77,11 +78,9 @@ def _blocks_at(solve: Solve, var: Var, calm: Floats, t: int | np.intp, d: Floats
         scaled[i] = weight[i, t] + more * lag[i] * lag[i] * weight[i, after]
         lagged[i] = lag[i] * weight[i, t]
     for a in range(len(d)):
-        for b in range(len(d)):
-            e_turned[a, b] = calm[t] * link[b, a]
         for at in range(0, d.shape[1], LANES):
             on = calm[t] * load(entering, a, at) + (more * calm[after]) * load(var.carried, a, at)
-            below = load(e_turned, a, at)
+            below = calm[t] * load(link, a, at)
             for i in range(len(lag)):
                 row = loadings[i, a] * load(loadings, i, at)
                 on = on + scaled[i] * row
@@ -98,12 +97,24 @@ def _add_changes(out: Floats, a: Floats) -> None:
 
 
 @kernel
+def _has_forgotten(solve: Solve, latest: Floats, going_on: bool) -> bool:
+    """Extend the product of the N[t] since the weights last changed; say if it is negligible."""
+    memory, k = solve.memory, len(solve.memory)
+    if going_on:
+        multiply(solve.left, memory, latest)
+    copy_matrix(memory, solve.left if going_on else latest, k)
+    cells = memory.reshape(memory.size)
+    return dot(cells, cells) < _STEADY
+
+
+@kernel
 def _factorise(rng: Rng, solve: Solve, var: Var, calm: Floats) -> None:
     """Run the Cholesky recursion for the current weights."""
     n, length = solve.weight.shape
     d, e_turned, limit = solve.d, solve.e_turned, solve.limit
-    schur, left, memory = solve.schur, solve.left, solve.memory
+    schur, left = solve.schur, solve.left
     k, change = len(d), solve.change
+    transpose(solve.link_turned, var.link)
     fill(change, 0.0)
     for i in range(n + 1):
         _add_changes(change, solve.weight[i] if i < n else calm)
@@ -112,7 +123,7 @@ def _factorise(rng: Rng, solve: Solve, var: Var, calm: Floats) -> None:
         _blocks_at(solve, var, calm, np.intp(0), d)
         _blocks_at(solve, var, calm, np.intp(1), limit)
         settled = imagine_past(rng, solve.past, limit, e_turned, d, solve.first_factor, var, length)
-    s, steady = -1, False
+    s, steady, was_same = -1, False, False
     for t in range(length):
         same = 1 < t < length - 1 and change[t - 1] + change[t] == 0.0
         if not (same and steady):
@@ -129,14 +140,8 @@ def _factorise(rng: Rng, solve: Solve, var: Var, calm: Floats) -> None:
             combine(schur, d, -1.0, schur)
             whiten(left, solve.r[s], schur)
             transpose(solve.r_turned[s], solve.r[s])
-            if same:
-                multiply(left, memory, solve.n_turned[s])
-            size = 0.0
-            for a in range(k):
-                for b in range(k):
-                    memory[a, b] = left[a, b] if same else 1.0 * (a == b)
-                    size += memory[a, b] ** 2
-            steady = size < _STEADY or (settled and t == 1)
+            forgotten = same and _has_forgotten(solve, solve.n_turned[s], was_same)
+            steady, was_same = forgotten or (settled and t == 1), same
         solve.slot[t] = s
 
 

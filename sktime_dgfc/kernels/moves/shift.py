@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import kernel
 from ..numerics.linalg import add_constant, add_scaled, dot, fill
-from ..numerics.matrices import add_product, multiply, whiten
+from ..numerics.matrices import add_product, log_determinant, multiply, whiten
 from ..tuples import Cells, Data, Floats, Moments, Priors, Rng, Scalar, Square, State, Var, Vector
 
 
@@ -70,7 +70,8 @@ def log_without_shift(
             r[a] -= turned[b, a] * moments.earlier_sum[b]
     multiply(weighted, gap.T, omega)
     add_product(precision, 1.0, total, weighted, gap)
-    out = -whiten(gap, whitener, precision)
+    whiten(gap, whitener, precision)
+    out = -log_determinant(gap)
     for a in range(k):
         first = shocks = moved = white = 0.0
         for b in range(k):

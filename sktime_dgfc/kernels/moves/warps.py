@@ -24,7 +24,7 @@ ByKnot = Annotated[Floats, WARP_KNOTS]
 class Warp(NamedTuple):
     """A warp of m knots. Between ``warp_basis`` and ``warp_step`` the caller sets the products."""
 
-    basis: Annotated[Floats, WARP_KNOTS + 1, "T"]  # each latent's share of each knot's move
+    basis: Annotated[Floats, _WIDE, "T"]  # each latent's share of each knot's move
     products: Annotated[Floats, _WIDE, _WIDE]  # of the basis and, in row m, the residual
     groups: Annotated[Ints, WARP_KNOTS]
     knots: ByKnot

@@ -98,8 +98,8 @@ def add_gram(out: Floats, a: Floats, m: int) -> None:
 
 
 @kernel
-def whiten(root: Floats, inverse: Floats, a: Floats) -> float:
-    """Set root to the upper U with U'U = a, and inverse to inv(U'); return a's log determinant.
+def whiten(root: Floats, inverse: Floats, a: Floats) -> None:
+    """Set root to the upper U with U'U = a, and inverse to inv(U').
 
     So inverse a inverse' = I, and inverse' inverse = inv(a). Only a's upper triangle counts. A
     pivot lost to rounding is floored at the rounding error of its diagonal element.
@@ -109,12 +109,8 @@ def whiten(root: Floats, inverse: Floats, a: Floats) -> float:
         for i in range(m):
             store(root, i, at, load(a, i, at))
             store(inverse, i, at, zero_before(ones, i - at) - zero_before(ones, i + 1 - at))
-    log_det, product = 0.0, 1.0
     for j in range(m):
         pivot = max(root[j, j], 1e-15 * abs(a[j, j]), 1e-100)
-        product *= pivot
-        if not 1e-100 < product < 1e100:
-            log_det, product = log_det + math.log(product), 1.0
         scale = 1.0 / pivot
         for at in range(0, m, LANES):
             upper, lower = load(root, j, at), load(inverse, j, at)
@@ -125,4 +121,12 @@ def whiten(root: Floats, inverse: Floats, a: Floats) -> float:
         for at in range(0, m, LANES):
             store(root, j, at, zero_before(math.sqrt(scale) * load(root, j, at), j - at))
             store(inverse, j, at, math.sqrt(scale) * load(inverse, j, at))
-    return log_det + math.log(product)
+
+
+@kernel
+def log_determinant(root: Floats) -> float:
+    """Return the log determinant of the matrix that ``whiten`` has found this root of."""
+    total = 0.0
+    for j in range(len(root)):
+        total += 2.0 * math.log(root[j, j])
+    return total

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 from ..compiler.jit import kernel
 from ..tuples import Floats, Ints, Moments, Square, State, Var
 from .linalg import copy_matrix, dot, transpose
-from .matrices import add_product, multiply, whiten
+from .matrices import add_product, log_determinant, multiply, whiten
 
 DOUBLINGS = 32
 _WIDEST = 1e9  # trace of inv(Sigma) Gamma0
@@ -58,7 +58,8 @@ def try_start(trial: Trial, precision: Floats) -> float:
     for a in range(k):
         for b in range(k):
             ratio += precision[a, b] * gamma0[a, b]
-    log_det = whiten(left, inverse, gamma0)
+    whiten(left, inverse, gamma0)
+    log_det = log_determinant(left)
     multiply(trial.start_precision, inverse.T, inverse)
     return log_det if trial.depth[0] and ratio < _WIDEST else math.inf
 

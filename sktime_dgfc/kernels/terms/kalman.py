@@ -9,7 +9,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from ..compiler.jit import kernel
-from ..compiler.lanes import LANES, load, root, spread, store
+from ..compiler.lanes import LANES, load, load_down, root, spread, store
 from ..numerics.linalg import fill
 from ..numerics.matrices import add_gram
 from ..numerics.variates import add_normals
@@ -86,27 +86,19 @@ def run_filter(batch: Batch, live: int, keep_gains: bool) -> None:
             ma, mb, mc, md = aa + ac, ab + bc, ac + cc, ad + cd
             ratio = 1.0 + load(precision, t, 0) * (ma + mc)
             inverse_f = load(precision, t, 0) / ratio
-            ga, gb, gc, gd = ma * inverse_f, mb * inverse_f, mc * inverse_f, md * inverse_f
             if keep_gains:
-                store(batch.gains[LEVEL], t, 0, ga)
-                store(batch.gains[SLOPE], t, 0, gb)
-                store(batch.gains[FAST], t, 0, gc)
-                store(batch.gains[FAST_LAG], t, 0, gd)
+                store(batch.gains[LEVEL], t, 0, ma * inverse_f)
+                store(batch.gains[SLOPE], t, 0, mb * inverse_f)
+                store(batch.gains[FAST], t, 0, mc * inverse_f)
+                store(batch.gains[FAST_LAG], t, 0, md * inverse_f)
                 store(batch.inverse_f, t, 0, inverse_f)
             error = load(residual, t, 0) - a - c
             squares = squares + error * error * inverse_f
             product = product * ratio
-            b, c = b + gb * error, c + gc * error
-            a, b = phi * (a + ga * error) + b, psi * b
-            c, d = lag_1 * c + lag_2 * (d + gd * error), c
 
-            aa, ab, ac, ad = aa - ga * ma, ab - ga * mb, ac - ga * mc, ad - ga * md
-            bb, bc, bd = bb - gb * mb, bc - gb * mc, bd - gb * md
-            cc, cd, dd = cc - gc * mc, cd - gc * md, dd - gd * md
-            slow, fast = (
-                load(slow_scale, min(t + 1, last), 0),
-                load(fast_scale, min(t + 1, last), 0),
-            )
+            # Step on before taking in the value, so that this need not wait for the division.
+            slow = load(slow_scale, min(t + 1, last), 0)
+            shock = load(system, _FAST_VAR, 0) * load(fast_scale, min(t + 1, last), 0)
             pushed = phi * ab + bb
             aa = phi * (phi * aa + ab) + pushed + load(system, _LEVEL_VAR, 0) * slow
             ab = psi * pushed
@@ -115,8 +107,15 @@ def run_filter(batch: Batch, live: int, keep_gains: bool) -> None:
             ac, ad = lag_1 * pushed + lag_2 * (phi * ad + bd), pushed
             bc, bd = psi * (lag_1 * bc + lag_2 * bd), psi * bc
             pushed = lag_1 * cc + lag_2 * cd
-            shock = load(system, _FAST_VAR, 0) * fast
             cc, cd, dd = lag_1 * pushed + lag_2 * (lag_1 * cd + lag_2 * dd) + shock, pushed, cc
+            ma, mb, mc, md = phi * ma + mb, psi * mb, lag_1 * mc + lag_2 * md, mc
+
+            ga, gb, gc, gd = ma * inverse_f, mb * inverse_f, mc * inverse_f, md * inverse_f
+            a, b = phi * a + b + ga * error, psi * b + gb * error
+            c, d = lag_1 * c + lag_2 * d + gc * error, c + gd * error
+            aa, ab, ac, ad = aa - ga * ma, ab - ga * mb, ac - ga * mc, ad - ga * md
+            bb, bc, bd = bb - gb * mb, bc - gb * mc, bd - gb * md
+            cc, cd, dd = cc - gc * mc, cd - gc * md, dd - gd * md
         store(batch.product, 0, 0, product)
         for lane in range(live):
             ratios = batch.product[0, lane]
@@ -128,7 +127,10 @@ def run_filter(batch: Batch, live: int, keep_gains: bool) -> None:
 def whitened_gram(
     out: Floats, columns: Floats, m: int, batch: Batch, lane: int, scratch: Whitening
 ) -> None:
-    """Set out's lower triangle to the products of m columns' one-step errors in a lane."""
+    """Set out's lower triangle to the products of m columns' one-step errors in a lane.
+
+    The columns are the first rows of an array that has whole lanes of them.
+    """
     block, means, gains, system = scratch.block, scratch.means, batch.gains, batch.system
     phi, psi = system[_PHI, lane], system[_PSI, lane]
     lag_1, lag_2 = system[_LAG_1, lane], system[_LAG_2, lane]
@@ -137,25 +139,20 @@ def whitened_gram(
         fill(out[j], 0.0)
     for start in range(0, columns.shape[1], _CHUNK):
         rows = min(_CHUNK, columns.shape[1] - start)
-        for j in range(-(-m // LANES) * LANES):
-            column = columns[min(j, m - 1), start:]
-            for r in range(rows):
-                block[r, j] = column[r]
-        for r in range(rows):
-            t = start + r
-            ga, gb = gains[LEVEL, t, lane], gains[SLOPE, t, lane]
-            gc, gd = gains[FAST, t, lane], gains[FAST_LAG, t, lane]
-            scale = math.sqrt(batch.inverse_f[t, lane])
-            for at in range(0, m, LANES):
-                a, c = load(means, LEVEL, at), load(means, FAST, at)
-                error = load(block, r, at) - a - c
-                store(block, r, at, scale * error)
-                b, c = load(means, SLOPE, at) + gb * error, c + gc * error
-                d = load(means, FAST_LAG, at) + gd * error
-                store(means, LEVEL, at, phi * (a + ga * error) + b)
-                store(means, SLOPE, at, psi * b)
-                store(means, FAST, at, lag_1 * c + lag_2 * d)
-                store(means, FAST_LAG, at, c)
+        for at in range(0, m, LANES):
+            a, b = load(means, LEVEL, at), load(means, SLOPE, at)
+            c, d = load(means, FAST, at), load(means, FAST_LAG, at)
+            for t in range(start, start + rows):
+                ga, gb = gains[LEVEL, t, lane], gains[SLOPE, t, lane]
+                gc, gd = gains[FAST, t, lane], gains[FAST_LAG, t, lane]
+                error = load_down(columns, at, t) - a - c
+                store(block, t - start, at, math.sqrt(batch.inverse_f[t, lane]) * error)
+                a, b = phi * a + b + (phi * ga + gb) * error, psi * (b + gb * error)
+                c, d = lag_1 * c + lag_2 * d + (lag_1 * gc + lag_2 * gd) * error, c + gc * error
+            store(means, LEVEL, at, a)
+            store(means, SLOPE, at, b)
+            store(means, FAST, at, c)
+            store(means, FAST_LAG, at, d)
         add_gram(out, block[:rows], m)
 
 

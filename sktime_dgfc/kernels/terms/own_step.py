@@ -25,7 +25,7 @@ class Scratch(NamedTuple):
     batch: Batch
     walk: Walk
     residual: Row
-    columns: Annotated[Floats, "m", "T"]
+    columns: Annotated[Floats, "W", "T"]
     whitening: Whitening
     smoothing: Smoothing
     regression: Regression
