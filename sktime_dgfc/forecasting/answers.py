@@ -174,7 +174,7 @@ class Question:
                 absurd = absurd_series(instance.history.values, paths)
                 for kind, failed in (("absurd", absurd), ("pressed", pressed_series(lead, paths))):
                     self.found[key][kind] += [name_of(key, self.series[i]) for i in failed]
-            here = np.isin(places, part)
+            here = (part[0] <= places) & (places <= part[-1])
             repeats = here.sum() > len(part)  # closed rows repeat open ones
             yield wanted[here], paths[:, np.searchsorted(part, places[here])] if repeats else paths
 

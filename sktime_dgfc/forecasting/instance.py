@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.tuples import Floats, Ints
 from ..model.anomalies.found import Anomalies
 from ..model.anomalies.zeros import find_idle
-from ..model.auto.fitting import filter_pool, fit_pool, judge_again, refresh_pool
+from ..model.auto.fitting import compile_pool, filter_pool, fit_pool, judge_again, refresh_pool
 from ..model.calendar.holidays import Calendar, Holidays
 from ..model.calendar.opening import never_open, week_slots
 from ..model.calendar.rows import Rows
@@ -179,6 +179,7 @@ def fit_instance(
         before = old.pool if old else None
         pool = _single(recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch)
     else:
+        compile_pool(table.values.shape[1])
         idle = find_idle(table, wishes)
         activity = _from_first_launch(activity, table, idle)
         if activity.first:

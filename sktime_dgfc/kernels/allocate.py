@@ -5,6 +5,7 @@ numbers or the names of sizes. Kernels never allocate.
 """
 
 import math
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, TypeVar, get_args
@@ -16,6 +17,7 @@ from .compiler.lanes import LANES
 
 S = TypeVar("S")
 WARP_KNOTS = 6
+_SMALL = 300_000  # bytes, of which clearing takes less time than laying out
 
 
 def padded(size: int) -> int:
@@ -56,10 +58,28 @@ def _build(kind: Any, arrays: Iterator[Any]) -> Any:
     return kind(*[_build(f, arrays) if type(f) is type else next(arrays) for f in fields])
 
 
-def allocate(kind: type[S], sizes: dict[str, int]) -> S:
-    """Return zeros on cache lines of their own: no store straddles two, no thread shares one."""
-    layout, size = _layout(kind, tuple(sizes.items()))  # type: ignore[arg-type]
+def _laid_out(kind: Any, sizes: tuple[tuple[str, int], ...]) -> tuple[Any, np.ndarray]:
+    layout, size = _layout(kind, sizes)
     buffer = np.zeros(size + 128, np.uint8)
     skip = -buffer.ctypes.data % 64
-    arrays = (np.ndarray(shape, dtype, buffer, skip + at) for at, shape, dtype in layout)
-    return _build(kind, arrays)
+    arrays = [np.ndarray(shape, dtype, buffer, skip + at) for at, shape, dtype in layout]
+    return _build(kind, iter(arrays)), buffer
+
+
+def allocate(kind: type[S], sizes: dict[str, int]) -> S:
+    """Return zeros on cache lines of their own: no store straddles two, no thread shares one."""
+    return _laid_out(kind, tuple(sizes.items()))[0]
+
+
+@lru_cache(64)
+def _kept(kind: Any, sizes: tuple[tuple[str, int], ...], thread: int) -> tuple[Any, np.ndarray]:
+    return _laid_out(kind, sizes)
+
+
+def borrow(kind: Any, sizes: dict[str, int]) -> Any:
+    """Return what ``allocate`` does, for use until this thread next borrows the same kind."""
+    if _layout(kind, listed := tuple(sizes.items()))[1] > _SMALL:
+        return allocate(kind, sizes)
+    scratch, buffer = _kept(kind, listed, threading.get_ident())
+    buffer.fill(0)
+    return scratch

@@ -21,7 +21,7 @@ from .terms.echo import Echo
 Margin = RankMargin | PowerMargin
 
 _ALL_KNOTS = 12_000  # per draw, over all series
-_KNOT_RANGE = (48, 1024)  # per series
+_FEWEST_KNOTS, _MOST_KNOTS = 48, 1024  # per series
 _NO_ROWS = np.zeros(0, np.int64)
 
 
@@ -103,7 +103,7 @@ def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
         for i, (y, support) in enumerate(zip(values.T, survey.supports, strict=True))
     )
     working = Encoding(scales, (), design).working(values)
-    varies = np.nanmin(working, axis=1) < np.nanmax(working, axis=1)
+    varies = np.fmin.reduce(working, axis=1) < np.fmax.reduce(working, axis=1)
     varies |= np.isfinite(values).sum(axis=0) < FEWEST_ROWS  # too few to say that it does not
     fixed = varies & [kind is MarginKind.POWER for kind in spec.margins]
     margins: list[Margin] = list(survey.curves)
@@ -114,7 +114,7 @@ def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
         curves = _curves_of_changes(working[changes], own, design, table.rows)
         for i, curve in zip(changes, curves, strict=True):
             margins[i] = curve
-    most_knots, start = int(np.clip(_ALL_KNOTS // len(scales), *_KNOT_RANGE)), 0
+    most_knots, start = min(max(_ALL_KNOTS // len(scales), _FEWEST_KNOTS), _MOST_KNOTS), 0
     for i in np.flatnonzero(~fixed).tolist():
         support = scales[i].working_support()
         margins[i] = ranked = rank_margin(working[i], smooth[i], support, start, most_knots)

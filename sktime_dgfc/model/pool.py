@@ -1,6 +1,7 @@
 """Models whose paths are pooled. A path follows one model, and keeps its dependence."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,14 @@ from .terms.term import Component
 
 _COMPONENT_PATHS = 300
 DIRECT = "direct regression"  # a component
+
+
+@lru_cache(8)
+def _turns(weights: tuple[float, ...], n_paths: int) -> list[Ints]:
+    """Return the paths of each model. Models take turns."""
+    edges = np.ceil(np.cumsum([0, *weights]) * n_paths - 1e-6).astype(int)
+    turns = np.concatenate([np.arange(count) / max(count, 1) for count in np.diff(edges)])
+    return np.split(np.argsort(np.argsort(turns, kind="stable")), edges[1:-1])
 
 
 class Pool(NamedTuple):
@@ -56,13 +65,11 @@ class Pool(NamedTuple):
         return Blend(list(self.fits.values()), self.direct, rows)
 
     def shares(self, n_paths: int) -> Iterator[tuple[Fit, Ints]]:
-        """Yield each model that gives paths, and which they are. Models take turns."""
-        edges = np.ceil(np.cumsum([0, *self.weights.values()]) * n_paths - 1e-6).astype(int)
-        turns = np.concatenate([np.arange(count) / max(count, 1) for count in np.diff(edges)])
-        places = np.argsort(np.argsort(turns, kind="stable"))
-        for fit, start, stop in zip(self.fits.values(), edges[:-1], edges[1:], strict=True):
-            if start < stop:
-                yield fit, places[start:stop]
+        """Yield each model that gives paths, and which they are."""
+        turns = _turns(tuple(self.weights.values()), n_paths)
+        for fit, places in zip(self.fits.values(), turns, strict=True):
+            if len(places):
+                yield fit, places
 
 
 def _pieces(

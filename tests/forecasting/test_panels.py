@@ -1,5 +1,7 @@
 """Panels, and sktime's parallel back ends."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,3 +135,21 @@ def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(mo
     assert changed.drop("a").equals(expected.drop("a"))
     monkeypatch.setattr("sktime_dgfc.forecasting.tasks._WORTH_PROCESSES", 0)
     assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)
+
+
+def test_instances_of_one_length_share_no_columns_if_their_dates_or_regressors_differ(rng):
+    def instance(start):
+        index = pd.period_range(start, periods=42, freq="M")
+        price = rng.normal(size=42)
+        return pd.DataFrame({"y": 50 + 3 * price + rng.normal(size=42), "price": price}, index)
+
+    def forecast(frames):
+        both = pd.concat(frames)
+        forecaster = auto().fit(both[["y"]].groupby(level=0).head(40), both[["price"]])
+        return forecaster.predict([1, 2], both[["price"]])
+
+    frames = {"a": instance("2015-01"), "b": instance("2015-01"), "c": instance("2016-03")}
+    together = forecast(frames)
+    for name, frame in frames.items():
+        with ThreadPoolExecutor(1) as fresh:  # a thread that remembers no columns
+            assert fresh.submit(forecast, {name: frame}).result().equals(together.loc[[name]])

@@ -12,8 +12,9 @@ from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
+from numba.extending import typeof_impl
 
-from ..tuples import Floats, Ints, Singles
+from ..tuples import Bools, Floats, Ints, Singles
 from . import building
 from .flags import FLAGS, INTERPRETED
 from .reference import Reference
@@ -31,7 +32,7 @@ _SCALARS = {
 
 def element_type(array: Any) -> type:
     """Return the scalar type of an ``NDArray`` annotation."""
-    return {Floats: np.float64, Singles: np.float32, Ints: np.int64}[array]
+    return {Floats: np.float64, Singles: np.float32, Ints: np.int64, Bools: np.bool_}[array]
 
 
 @functools.cache
@@ -46,6 +47,26 @@ def _numba_type(annotation: Any) -> Any:
     return numba.types.BaseTuple.from_types(fields, annotation)
 
 
+class Trusted(tuple[Any, ...]):
+    """A named tuple from ``allocate``, for an entry to take without checking each array's type."""
+
+    kind: type
+
+
+@typeof_impl.register(Trusted)
+def _type_of_trusted(fields: Trusted, _: Any) -> Any:
+    return _numba_type(fields.kind)
+
+
+def trusted(allocated: Any) -> Any:
+    """Return a stand-in for a named tuple of many arrays, which take long to check."""
+    if INTERPRETED:
+        return allocated
+    fields = Trusted(allocated)
+    fields.kind = type(allocated)
+    return fields
+
+
 def _argument_types(function: Callable[..., Any]) -> list[Any]:
     return [_numba_type(p.annotation) for p in inspect.signature(function).parameters.values()]
 
@@ -53,6 +74,12 @@ def _argument_types(function: Callable[..., Any]) -> list[Any]:
 def kernel(function: F) -> F:
     """Compile a helper."""
     return cast(F, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **FLAGS)(function))
+
+
+def inlined(function: F) -> F:
+    """Compile a helper of an inner loop, to which a call would add a fifth."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, _njit(**options, **FLAGS)(function))
 
 
 def uncached_entry(function: F) -> F:
@@ -79,9 +106,10 @@ class Entry(building.Unit):
         )
 
     def __call__(self, *arguments: Any) -> Any:
-        """Call it."""
+        """Call it. If it is unprepared, the rest of the entries wait to compile beside a sweep."""
         if self.compiled is None:
-            prepare([])
+            home = self.function.__module__
+            building.load([unit for unit in ENTRIES if unit.function.__module__ == home])
         return self.compiled(*arguments)
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import kernel
+from ..compiler.jit import inlined, kernel
 from ..tuples import Floats, Rng, Singles
 
 _RELAX = -0.85
@@ -96,19 +96,36 @@ def gamma(rng: Rng, shape: float, rate: float) -> float:
     return rng.standard_gamma(shape) / rate
 
 
+@inlined
+def _is_gamma(z: float, u: float, centre: float, cube: float) -> bool:
+    """Say whether Marsaglia and Tsang (2000) accept centre * cube, made from the normal z."""
+    return u < 1.0 - 0.0331 * (z * z) * (z * z) or (
+        cube > 0.0 and math.log(u) < 0.5 * z * z + centre * (1.0 - cube + math.log(cube))
+    )
+
+
+@inlined
+def tail_weight(rng: Rng, df: float) -> float:
+    """Draw from Gamma(df / 2, df / 2), df above two: the draw that ``gamma`` gives, but sooner."""
+    centre = 0.5 * df - 1.0 / 3.0
+    step = 1.0 / math.sqrt(9.0 * centre)
+    while True:
+        z = rng.standard_normal()
+        cube = (1.0 + step * z) ** 3
+        if not cube <= 0.0 and _is_gamma(z, rng.random(), centre, cube):
+            return 2.0 * centre / df * cube
+
+
 @kernel
 def gammas_from_normals(rng: Rng, out: Floats, shapes: Floats, uniforms: Floats) -> None:
     """Turn standard normals into Gamma(shape, 1) draws, shapes above one.
 
-    Each gets one try by the method of Marsaglia and Tsang (2000), and the few that fail a new draw.
+    Each gets one try, and the few that fail a new draw.
     """
     for t in range(len(out)):
         z, centre = out[t], shapes[t] - 1.0 / 3.0
         cube = (1.0 + z / math.sqrt(9.0 * centre)) ** 3
-        if uniforms[t] < 1.0 - 0.0331 * (z * z) * (z * z) or (
-            cube > 0.0
-            and math.log(uniforms[t]) < 0.5 * z * z + centre * (1.0 - cube + math.log(cube))
-        ):
+        if _is_gamma(z, uniforms[t], centre, cube):
             out[t] = centre * cube
         else:
             out[t] = rng.standard_gamma(shapes[t])
@@ -157,7 +174,7 @@ def relaxed_gamma(rng: Rng, value: float, shape: float) -> float:
     return new if log_ratio > 0.0 or u < math.exp(log_ratio) else value
 
 
-@kernel
+@inlined
 def truncated_normal(rng: Rng, mean: float, sd: float, lower: float, upper: float) -> float:
     """Draw from N(mean, sd^2) on [lower, upper], exactly however far out that lies.
 

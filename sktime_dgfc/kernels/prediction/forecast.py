@@ -3,10 +3,10 @@
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import entry, kernel
+from ..compiler.jit import entry, inlined
 from ..compiler.reference import by_reference
 from ..numerics.linalg import cholesky, copy_matrix, dot
-from ..numerics.variates import gamma
+from ..numerics.variates import tail_weight
 from ..terms.own import advance_own
 from ..terms.skew import OF_FAST, OF_LEVEL, skewed
 from ..tuples import (
@@ -48,7 +48,7 @@ class Paths(NamedTuple):
     variances: Annotated[Floats, "path", "step", 4, "n"]  # NOISE to COMMON
 
 
-@kernel
+@inlined
 def usual_variance(draws: Draws, m: int, i: int, h: Floats, slots: Ints) -> float:
     """Return v times volatility and rhythm, for series i in the given slots."""
     if draws.vol_sd.shape[1] == 0:
@@ -59,13 +59,13 @@ def usual_variance(draws: Draws, m: int, i: int, h: Floats, slots: Ints) -> floa
     return v
 
 
-@kernel
+@inlined
 def with_tail(rng: Rng, draws: Draws, variance: float, df: float) -> float:
     """Return a variance over a newly drawn Student-t weight, if the model has those."""
-    return variance / gamma(rng, 0.5 * df, 0.5 * df) if draws.vol_sd.shape[1] else variance
+    return variance / tail_weight(rng, df) if draws.vol_sd.shape[1] else variance
 
 
-@kernel
+@inlined
 def step_state(
     rng: Rng,
     hyper: Hyper,

@@ -1,5 +1,6 @@
-"""Read latents off each draw's margin."""
+"""Ranks: of latents on each draw's margin, and of draws among themselves."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -39,3 +40,17 @@ def to_ranks(
                 high = low + np.uintp(1)
                 share = (value - own[low]) / (float(own[high]) - own[low])
                 x[j, t] = ranks[low] + share * (ranks[high] - ranks[low])
+
+
+@entry
+def to_mean_ranks(x: Annotated[Floats, "n", "M"], order: Annotated[Ints, "n", "M"]) -> None:
+    """Replace each row of x by its ranks from one, given its order. Ties share; NaN stays."""
+    for i in range(len(x)):
+        row, places, start = x[i], order[i], 0
+        while start < len(row) and not math.isnan(row[places[start]]):
+            value, stop = row[places[start]], start + 1
+            while stop < len(row) and row[places[stop]] == value:
+                stop += 1
+            for r in range(start, stop):
+                row[places[r]] = 0.5 * (start + stop + 1)
+            start = stop

@@ -13,7 +13,7 @@ day, say.
 import math
 from typing import Annotated, NamedTuple
 
-from ..compiler.jit import kernel
+from ..compiler.jit import inlined, kernel
 from ..numerics.linalg import add_rows, add_scaled, fill, set_product, set_scaled
 from ..numerics.variates import accept, gamma, pick
 from ..tuples import Cells, Data, Floats, Hyper, Ints, Rng, Row, State, Var
@@ -43,7 +43,7 @@ class Scratch(NamedTuple):
     common: Common
 
 
-@kernel
+@inlined
 def _bump(
     rng: Rng, h: Floats, calm: Floats, shocks: Shocks, peak: int, width: int, rho: float, sd: float
 ) -> None:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import expit, gammaln, logsumexp, softmax
 
-from ...kernels.allocate import allocate
+from ...kernels.allocate import allocate, borrow
 from ...kernels.level_scan import Filtered, Scan, scan_levels
 from ...kernels.tuples import Floats, Ints
 from ..calendar.seasons import Seasons
-from ..pilot import TINY, Ridge, carried, typical_size
+from ..pilot import TINY, Ridge, carried, typical_size, zeroed
 
 _WALKS = [(ratio, 0.0, 0.0) for ratio in (1e-4, 0.003, 0.03, 0.3, 3.0, 30.0)]
 _SWINGS = [(0.001, 0.3, 0.8), (0.003, 3.0, 0.5), (0.01, 5.0, 0.85)]
@@ -154,7 +154,7 @@ class _Round:
         self.rest = np.ascontiguousarray(pilot.residuals(kept))
         sizes = {"n": len(z), "T": z.shape[1]}
         self.scan = allocate(Scan, sizes)
-        scan_levels(self.rest, _SETTINGS, self.scan, allocate(Filtered, sizes))
+        scan_levels(self.rest, _SETTINGS, self.scan, borrow(Filtered, sizes))
         telling = ~np.isnan(kept) & ~evidence.on_floor[which]
         unit, self.errors = (
             np.maximum(typical_size(np.where(telling, a, np.nan)), _LEAST_ERROR)
@@ -163,7 +163,7 @@ class _Round:
         nearby = (carried(kept) + carried(kept[:, ::-1])[:, ::-1]) / 2
         self.expected = np.where(apart, nearby, kept - self.scan.outlier)
         unjudged = (self.z - nearby) / np.maximum(self.errors, typical_size(np.diff(kept)) / 2)
-        self.scores = np.nan_to_num(np.where(apart, unjudged, self.scan.outlier_score / unit))
+        self.scores = zeroed(np.where(apart, unjudged, self.scan.outlier_score / unit))
         count = np.maximum(np.isfinite(kept).sum(axis=1, keepdims=True), 1)
         self.jump_scores = np.sqrt(
             count * np.expm1(np.minimum(2 * self.scan.jump_gain / count, 50))

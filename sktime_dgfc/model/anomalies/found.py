@@ -21,8 +21,9 @@ class Marks(NamedTuple):
     def among(self, numbers: Ints, n: int) -> np.ndarray:
         """Mark those cells (row, series) that lie in rows with these rising numbers."""
         marked = np.zeros((len(numbers), n), bool)
-        inside = np.isin(self.row, numbers)
-        marked[np.searchsorted(numbers, self.row[inside]), self.series[inside]] = True
+        if len(self.row):
+            inside = np.isin(self.row, numbers)
+            marked[np.searchsorted(numbers, self.row[inside]), self.series[inside]] = True
         return marked
 
 

@@ -4,6 +4,8 @@ An event counts toward its rate only if another of its kind could have foretold 
 one break, changes no forecast.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ...kernels.tuples import Floats, Ints, Rng
@@ -95,7 +97,7 @@ class Recurrence:
     """Adds anomalies to paths over some rows, which start with those of a fit's history."""
 
     def __init__(self, anomalies: Anomalies, fit: Fit, rows: Rows, n_paths: int) -> None:
-        self._fit, self._rng = fit, generator(fit.seed, "anomalies")
+        self._fit = fit
         length, counts = len(fit.values), np.isfinite(fit.values).sum(axis=0)
         self._idling = [
             _Idling(one, rows, length, n_paths, self._rng) for one in anomalies.idleness
@@ -104,6 +106,10 @@ class Recurrence:
         self._wild = {i: _Wild(wild, i, counts[i]) for i in _repeated(wild)}
         self._breaks = {i: _Breaks(breaks, i, counts[i], n_paths) for i in _repeated(breaks)}
         self._typical = {i: float(np.nanmean(np.abs(fit.values[:, i]))) for i in self._wild}
+
+    @cached_property
+    def _rng(self) -> Rng:
+        return generator(self._fit.seed, "anomalies")
 
     def apply(self, first: int, paths: Floats) -> None:
         """Change paths (path, row, series) in place. Rows of the future must come in order."""

@@ -35,16 +35,16 @@ def with_events(
     table: Table,
     shielded: Floats,
     design: Design,
+    pilot: Ridge,
     curves: list[PowerMargin],
     seasons: Seasons,
 ) -> tuple[Anomalies, Steps | None]:
     """Add the wild values and breaks of a table whose idle cells are blank, and return their term.
 
-    The design and the curves suit the shielded values, in which the suspects are pulled in.
+    The design, pilot and curves suit the shielded values, in which the suspects are pulled in.
     """
     values, rows = table
     seen = ~np.isnan(values.T)
-    pilot = design.pilot(rows, seen)
     suspects = seen & (values != shielded).T
     on_floor = (values <= [curve.support.floor for curve in curves]).T
     effects = _irregular_effects(design, pilot, _latents(curves, shielded))

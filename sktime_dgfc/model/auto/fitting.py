@@ -30,13 +30,18 @@ _SAME_BREAK = 3  # rows
 _STALE = 0.05  # of the rows
 
 
+def compile_pool(n_series: int) -> None:
+    """Get every kernel ready that a pool may need: compiling is soonest done all at once."""
+    prepare(steps_with_own_states(factors=n_series > 1))
+
+
 def _look(table: Table, wishes: Wishes, idle: Anomalies) -> tuple[Anomalies, Survey]:
     """Survey a table with its suspects pulled in, judge its cells, and if need be look again."""
     running = idle.blank(table)
     shielded = pulled_in(running.values, wishes.nonnegative)
     first = survey(Table(shielded, table.rows), wishes)
     anomalies, steps = with_events(
-        idle, running, shielded, first.design, first.curves, first.seasons
+        idle, running, shielded, first.design, first.pilot(), first.curves, first.seasons
     )
     evidence = anomalies.blank(table)
     if steps is None and np.array_equal(evidence.values, shielded, equal_nan=True):
@@ -52,7 +57,7 @@ def judge_again(old: Pool, table: Table, wishes: Wishes, idle: Anomalies) -> Ano
     design = fit.encoding.design._replace(terms=terms)
     pilot = design.pilot(table.rows, ~np.isnan(shielded.T))
     curves = power_margins(shielded.T, supports_of(shielded, wishes), False, pilot)[0]
-    return with_events(idle, running, shielded, design, curves, fit.spec.seasons)[0]
+    return with_events(idle, running, shielded, design, pilot, curves, fit.spec.seasons)[0]
 
 
 def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
@@ -91,8 +96,6 @@ def fit_pool(
     table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
 ) -> Pool:
     """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
-    # If there is anything to compile, it is soonest done all at once.
-    prepare(steps_with_own_states(factors=table.values.shape[1] > 1))
     anomalies, found = _look(table, wishes, idle)
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)

@@ -11,7 +11,7 @@ from ..calendar.seasons import Season
 from ..margins.power import PowerMargin
 from ..margins.scales import Support, is_running_total, is_small_count
 from ..options import Difference
-from ..pilot import TINY, autocorrelation, carried, mean, moving_average
+from ..pilot import TINY, autocorrelation, carried, mean, moving_average, zeroed
 from ..survey.look import Survey
 from ..table import Table
 from ..terms.trend import TREND_ROWS
@@ -118,7 +118,7 @@ def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
     Ranks cannot tell how wide the gaps between such values are.
     """
     centred = latents - mean(latents)
-    fitted = np.nan_to_num(np.abs(centred - residuals))
+    fitted = zeroed(np.abs(centred - residuals))
     reach = fitted.max(axis=1)
     spread, errors = (np.sqrt(mean(a**2))[:, 0] for a in (centred, residuals))
     few = (fitted > reach[:, None] / 2).sum(axis=1) <= _PEAK_ROWS
@@ -143,7 +143,7 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
     measures = np.hstack([autocorrelation(z), rebounds, _naive_ratio(z)[:, None]]).tolist()
     traits, peaked, untried = list(traits), _is_peaked(survey.latents, z), _is_untried(table)
     for i, y in enumerate(table.values.T):
-        if np.isfinite(y).sum() < _FEWEST or np.nanmin(y) == np.nanmax(y):
+        if len(seen := y[~np.isnan(y)]) < _FEWEST or seen.min() == seen.max():
             continue
         kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
         returns = bool(memory[i, 0] < 0.5 and (lag > _LONG_HORIZON or len(y) < _FEW_ROWS))
@@ -175,7 +175,8 @@ def _drifts_steadily(z: Floats, rows: Rows, seasons: tuple[Season, ...]) -> bool
 
 def look_at(table: Table, survey: Survey, anomalies: Anomalies) -> Look:
     """Measure the traits of a table."""
-    broken = np.isin(np.arange(table.values.shape[1]), anomalies.breaks.series).tolist()
+    breaking = set(anomalies.breaks.series.tolist())
+    broken = [i in breaking for i in range(table.values.shape[1])]
     traits = list(map(_first_traits, table.values.T, survey.supports, broken))
     length, share = len(table.values), np.mean([one.coarse for one in traits])
     if share == 1 and table.values.size <= _TINY:

@@ -41,7 +41,7 @@ _STANDARD_ERRORS = 2.0  # of a model's excess, that are added to the tolerance
 _LITTLE_EVIDENCE = 20.0  # horizons of history, times the root of the series
 _TOO_LITTLE_EVIDENCE = 4.0  # where even a model that errs twice as much would keep its weight
 _FEWEST_ROWS = 12
-_HORIZON_RANGE = (6, 168)  # rows
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 6, 168  # rows
 _HISTORY_A_HORIZON = 5
 _RECENT_HORIZONS = 12  # within which the origins lie
 _GOLDEN = 0.618  # spreads the origins, so that they do not lock onto a season
@@ -51,9 +51,9 @@ _HORIZONS = ((1, 7), (7, 28), (28, 91))  # for rows shorter than so many days, s
 def usual_horizon(rows: Rows, seasons: tuple[Season, ...]) -> int:
     """Return how far ahead people forecast such rows."""
     if not (rows.step and seasons):
-        return _HORIZON_RANGE[0]
+        return _SHORTEST_HORIZON
     days = next((days for step, days in _HORIZONS if rows.step < step * DAY), 365)
-    return int(np.clip(round(days * DAY / rows.step), *_HORIZON_RANGE))
+    return min(max(round(days * DAY / rows.step), _SHORTEST_HORIZON), _LONGEST_HORIZON)
 
 
 def _forecasts(fit: Fit, origins: Ints, steps: Ints) -> Floats:

@@ -33,13 +33,10 @@ class Rows(NamedTuple):
         times = self.number[which], self.start[which], self.stop[which]
         return Rows(*times, self.step, self.exog[:, which])
 
-    def begins_with(self, other: "Rows") -> bool:
-        """Say whether the other rows are the first of these."""
-        own = self.take(slice(len(other.number)))
-        same_times = np.array_equal(own.number, other.number) and np.array_equal(
-            own.start, other.start
-        )
-        return same_times and np.array_equal(own.exog, other.exog, equal_nan=True)
+    def identity(self) -> tuple[object, ...]:
+        """Return what is equal for two sets of rows if, and only if, they are the same."""
+        arrays = self.number, self.start, self.stop, self.exog
+        return self.step, self.exog.shape, *(array.tobytes() for array in arrays)
 
     def of(self, series: int) -> "Rows":
         """Return the rows with only one series' X."""

@@ -42,10 +42,8 @@ class RankMargin(NamedTuple):
         if not self.smooth:
             return self.values[above]
         low_slope, high_slope = self._tail_slopes()
-        values = (
-            self.values[above]
-            - (above - inside) * np.diff(self.values, prepend=self.values[0])[above]
-        )
+        top = self.values[above]
+        values = top - (above - inside) * (top - self.values[np.maximum(above - 1, 0)])
         return self.support.snap(
             values + (ranks - inside) * np.where(ranks < 0, low_slope, high_slope)
         )

@@ -26,8 +26,10 @@ def absurd_series(history: Floats, paths: Floats) -> list[int]:
 
 def replace_failed(paths: Floats) -> float:
     """Replace the paths that are not finite by copies of others, and return their share."""
-    failed = ~np.isfinite(paths.reshape(len(paths), -1)).all(axis=1)
-    if failed.any() and not failed.all():
+    if (finite := np.isfinite(paths)).all():
+        return 0.0
+    failed = ~finite.reshape(len(paths), -1).all(axis=1)
+    if not failed.all():
         paths[failed] = paths[np.resize(np.flatnonzero(~failed), failed.sum())]
     return float(failed.mean())
 

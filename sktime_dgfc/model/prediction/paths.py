@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.allocate import allocate, sizes_of
+from ...kernels.allocate import borrow, sizes_of
 from ...kernels.prediction.forecast import Paths, Stepped, simulate
 from ...kernels.terms.echo import echo_ahead
 from ...kernels.tuples import Ends, Floats, Ints, Rng
@@ -14,6 +14,7 @@ from ..calendar.rows import Rows
 from ..limits import steps_at_once
 from ..result import Fit, generator, select
 from ..terms.design import Regressors, regressors
+from ..terms.echo import comes_round
 from .gaps import last_levels
 from .outlook import Outlook
 
@@ -74,7 +75,9 @@ class Simulation:
         self.memories = np.zeros(0)
         self._memory_of: Ints | None = None
         if fit.encoding.echo:
-            distinct, which = np.unique(origins, return_inverse=True)
+            self._echoes = fit.encoding.echo.recursions(rows)
+            distinct = np.unique(origins)
+            which = distinct.searchsorted(origins)
             working, columns = (
                 fit.encoding.working(fit.values),
                 regressors(fit.encoding.design, fit.rows),
@@ -82,7 +85,7 @@ class Simulation:
             self.memories = fit.encoding.echoes(working, fit.rows, columns, distinct)[1]
             # Until a phase comes round again, paths have no need of memories of their own.
             steps = len(rows.number) - int(origins[-1])
-            if fit.encoding.echo.comes_round(rows, distinct, steps):
+            if comes_round(self._echoes, distinct, steps):
                 self.memories = self.memories[which]
             else:
                 self._memory_of = which
@@ -95,7 +98,7 @@ class Simulation:
         out = Paths(
             np.empty((size, steps, n)), common, np.empty((size if variances else 0, steps, 4, n))
         )
-        roots, step = np.empty_like(fit.draws.innovation), allocate(Stepped, sizes_of(n, k))
+        roots, step = np.empty_like(fit.draws.innovation), borrow(Stepped, sizes_of(n, k))
         start = self.source, self._ends, self._next
         simulate(self._rng, fit.hyper(), fit.draws, *start, self._slots, roots, step, out)
         self._next = self._next + steps
@@ -114,7 +117,7 @@ class Simulation:
             return regression, np.zeros((1, 1, 1))
         coef = np.ascontiguousarray(fit.draws.coef[:, :, -len(echo.rate) :][self.source])
         if self._memory_of is not None:
-            slots = echo.recursions(rows).slots[:, first + times]
+            slots = self._echoes.slots[:, first + times]
             known = (
                 self.memories[self._memory_of[:, None], :, e, at] for e, at in enumerate(slots)
             )
@@ -123,7 +126,7 @@ class Simulation:
             )
         before = states + regression - effect(fit, columns, echo.fixed)[times]
         after = np.array(before, order="C")
-        echo_ahead(echo.recursions(rows), after, origins, coef, self.memories)
+        echo_ahead(self._echoes, after, origins, coef, self.memories)
         return regression, after - before
 
     def to_levels(self, working: Floats) -> Floats:

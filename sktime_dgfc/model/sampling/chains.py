@@ -16,8 +16,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from ...kernels import sweep
-from ...kernels.allocate import allocate, sizes_of
-from ...kernels.compiler.jit import Step, addresses, prepare
+from ...kernels.allocate import allocate, borrow, sizes_of
+from ...kernels.compiler.jit import Step, addresses, prepare, trusted
 from ...kernels.tuples import (
     Cells,
     Data,
@@ -142,6 +142,11 @@ def sizes_for(state: State) -> dict[str, int]:
     return sizes_of(n, len(state.factors), length, state.coef.shape[1], slots=state.rhythm.shape[1])
 
 
+class _Passed(NamedTuple):
+    priors: Priors
+    var: Var
+
+
 def new_chain(data: Data, hyper: Hyper, state: State, out: Output, thin: int) -> sweep.Chain:
     """Return a chain at a state, with what follows from that state."""
     calm = np.exp(-state.log_vol)
@@ -149,8 +154,7 @@ def new_chain(data: Data, hyper: Hyper, state: State, out: Output, thin: int) ->
         calm[:-1] *= state.rhythm[:, slots]
     precision = data.observed * state.tails * calm[:-1] * calm[-1]
     cells = Cells(np.ascontiguousarray(regression_term(data, state.coef)), calm, precision)
-    priors, var = allocate(Priors, sizes_for(state)), allocate(Var, sizes_for(state))
-    return sweep.Chain(data, hyper, state, cells, priors, var, out, thin)
+    return sweep.Chain(data, hyper, state, cells, *allocate(_Passed, sizes_for(state)), out, thin)
 
 
 def _work_of_a_sweep(state: State) -> float:
@@ -166,10 +170,10 @@ def _unused(scratch: type) -> Any:
 
 
 def new_work(steps: list[Step], state: State) -> sweep.Work:
-    """Return scratch for some steps."""
+    """Return scratch for some steps, for use until this thread next asks."""
     used, sizes = {name for step in steps for name in sweep.SCRATCH[step]}, sizes_for(state)
     kinds = sweep.Work.__annotations__.items()
-    return sweep.Work(*[allocate(k, sizes) if name in used else _unused(k) for name, k in kinds])
+    return sweep.Work(*[borrow(k, sizes) if name in used else _unused(k) for name, k in kinds])
 
 
 def steps_of(job: Job) -> list[Step]:
@@ -187,7 +191,7 @@ def _run_chain(job: Job, steps: list[Step], output: Kept, c: int, watch: Watch) 
     batch, last = max(1, int(_BATCH_WORK / _work_of_a_sweep(state))), job.n_draws * job.thin
     for start in range(-job.n_warmup, last, batch):
         stop = min(start + batch, last)
-        sweep.run_steps(job.rngs[c], addresses(steps), chain, work, start, stop)
+        sweep.run_steps(job.rngs[c], addresses(steps), chain, trusted(work), start, stop)
         if has_overflowed(state):
             return
         watch.advance(stop - start)
@@ -195,9 +199,8 @@ def _run_chain(job: Job, steps: list[Step], output: Kept, c: int, watch: Watch) 
 
 def has_overflowed(state: State) -> bool:
     """Say whether a chain has left the finite numbers, so that its draws are worthless."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        parts = state.latents, state.factors, state.own, state.noise, state.coef
-        return not np.isfinite(sum(part.sum() for part in parts))
+    parts = state.latents, state.factors, state.own, state.noise, state.coef
+    return not np.isfinite(np.concatenate(parts, axis=None)).all()
 
 
 def run_chains(jobs: list[Job], watch: Watch) -> list[Kept]:

@@ -56,10 +56,10 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     n_paths = fit.size() * max(1, wanted // fit.size())
     paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
     replace_failed(paths)
-    cells = paths.reshape(n_paths, -1)
-    parts = np.array_split(cells, math.ceil(cells.size / _RANKED_AT_ONCE), axis=1)
+    cells, width = paths.reshape(n_paths, -1), math.ceil(_RANKED_AT_ONCE / n_paths)
+    parts = [cells[:, first : first + width] for first in range(0, cells.shape[1], width)]
     r_hats = np.concatenate([quick_r_hat(normal_scores(by_chain(fit, part))) for part in parts])
-    return np.nan_to_num(r_hats, nan=1.0).reshape(paths.shape[1:]).max(axis=0)
+    return np.where(np.isnan(r_hats), 1.0, r_hats).reshape(paths.shape[1:]).max(axis=0)
 
 
 def _forecast_problem(fit: Fit) -> Problem | None:

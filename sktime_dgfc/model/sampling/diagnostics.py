@@ -5,8 +5,8 @@ ArviZ has these, but it is an optional extra. Arrays are (chain, draw, quantity)
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
+from ...kernels.prediction.ranks import to_mean_ranks
 from ...kernels.tuples import Floats
 
 
@@ -17,15 +17,19 @@ def _split(draws: Floats) -> Floats:
 
 def normal_scores(draws: Floats) -> Floats:
     """Replace each quantity's draws by the normal quantiles of their ranks."""
-    ranks = rankdata(draws.reshape(-1, draws.shape[2]), axis=0)
-    return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(draws.shape)
+    ranks = np.array(draws.reshape(-1, draws.shape[2]).T, float, order="C")
+    to_mean_ranks(ranks, np.argsort(ranks))
+    return ndtri((ranks - 0.375) / (ranks.shape[1] + 0.25)).T.reshape(draws.shape)
 
 
 def _variances(chains: Floats) -> tuple[Floats, Floats]:
     """Return the within-chain variance and the pooled estimate; NaN for a constant quantity."""
-    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean(axis=0)
+    count, length = chains.shape[:2]
+    means = chains.sum(axis=1, keepdims=True) / length
+    within = ((chains - means) ** 2).sum(axis=(0, 1)) / (count * (length - 1))
+    between = ((means - means.sum(axis=0) / count) ** 2).sum(axis=(0, 1)) / (count - 1)
     within[within < 1e-24] = np.nan
-    return within, within * (length - 1) / length + chains.mean(axis=1).var(axis=0, ddof=1)
+    return within, within * (length - 1) / length + between
 
 
 def _r_hat(chains: Floats) -> Floats:

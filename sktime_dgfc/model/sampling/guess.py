@@ -30,6 +30,8 @@ class Guess(NamedTuple):
 
 def widened(a: Floats, p: int, fill: float = 0.0) -> Floats:
     """Extend the last axis to p coefficients: the echoes', which the estimate lacks."""
+    if a.shape[-1] == p:
+        return a
     return np.concatenate([a, np.full((*a.shape[:-1], p - a.shape[-1]), fill)], axis=-1)
 
 

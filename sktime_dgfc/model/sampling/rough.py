@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...kernels.tuples import Data, Floats, Ints
-from ..pilot import TINY
+from ..pilot import TINY, mean, variance
 from .guess import Guess, widened
 
 _ECHO_VARIANCE = 0.01  # of a coefficient that the pilot has not estimated
@@ -26,9 +26,15 @@ def _membership(labels: Ints, count: int) -> Floats:
     return (labels[:, None] == np.arange(count)).astype(float)
 
 
+def _median(a: Floats) -> Floats:
+    """Return the median over series, without the overhead of ``np.median``."""
+    ordered = np.sort(a, axis=0)
+    return (ordered[(len(a) - 1) // 2] + ordered[len(a) // 2]) / 2
+
+
 def _shared_effects(shared: Floats, noise: Floats, shocks: Floats, member: Floats) -> Floats:
     """Shrink each group of shared effects by its noise, which common shocks do not average out."""
-    blur = np.median(noise, axis=0) * np.mean(shocks.mean(axis=0) ** 2)
+    blur = _median(noise) * mean(mean(shocks.T).T ** 2)[0]
     kept = 1 - _BLUR * (blur @ member) / (shared**2 @ member + TINY)
     return shared * (np.maximum(kept, _LEAST_KEPT) @ member.T)
 
@@ -39,7 +45,7 @@ def _group_variances(squares: Floats, noise: Floats, counts: Floats) -> tuple[Fl
     A series keeps its own only where its mean square passes the noise by two standard errors.
     """
     excess = squares - noise
-    typical = np.maximum(np.median(excess, axis=0), _LEAST_KEPT * np.median(noise, axis=0))
+    typical = np.maximum(_median(excess), _LEAST_KEPT * _median(noise))
     typical += _LEAST_COMMON
     return np.maximum(excess - 2 * noise / np.sqrt(counts), typical), typical
 
@@ -57,12 +63,12 @@ def rough_shrinkage(data: Data, guess: Guess, size: Floats, shocks: Floats) -> d
     unit, counts = np.where(shrunk, data.coef_sd, 1.0) ** 2, np.maximum(shrunk @ member, 1)
     away = np.where(shrunk, estimate - reach * (shared + data.group_effect), 0.0)
     squares, floor = (np.where(shrunk, a / unit, 0.0) @ member / counts for a in (away**2, noise))
-    variance, typical = _group_variances(squares, floor, counts)
-    coef = estimate - away * noise / (noise + unit * (variance @ member.T))
+    by_group, typical = _group_variances(squares, floor, counts)
+    coef = estimate - away * noise / (noise + unit * (by_group @ member.T))
     relative = shared**2 / np.maximum(data.shared_sd, TINY) ** 2
     return {
         "coef": np.where(data.coef_sd > 0, coef, 0.0),
-        "coef_local": variance / typical,
+        "coef_local": by_group / typical,
         "coef_global": typical,
         "shared": shared,
         "shared_scale": relative @ member / member.sum(axis=0) + _LEAST_SHARED,
@@ -83,9 +89,9 @@ def rough_volatility(data: Data, shocks: Floats, n_factors: int) -> dict[str, Fl
         for window in _WINDOWS:
             squares = uniform_filter1d(squares, window)
         log_vol[:n] = _FOLLOWED * np.log(_LEAST_VARIANCE + (1 - _LEAST_VARIANCE) * squares)
-        log_vol[n] = log_vol[:n].mean(axis=0) * (1 - 1 / n)
+        log_vol[n] = log_vol[:n].sum(axis=0) * (1 - 1 / n) / n
         log_vol[:n] -= log_vol[n]
-    vol_sd = np.clip(_SHOCK_SHARE * log_vol.std(axis=1), *_SHOCK_RANGE)
+    vol_sd = np.clip(_SHOCK_SHARE * np.sqrt(variance(log_vol)), *_SHOCK_RANGE)
     if data.var:  # only the common variance moves
         vol_sd[:n] = 0.0
     if not n_factors:  # and here only the series' own

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...kernels.tuples import FAST, LEVEL, Data, Floats, Hyper, Rng, State
 from ..options import Spec
-from ..pilot import TINY, carried, mean, one_step_errors, typical_size
+from ..pilot import TINY, carried, mean, one_step_errors, typical_size, variance, zeroed
 from ..survey.screen import CLIP
 from .guess import Guess, widened
 from .rough import rough_shrinkage, rough_volatility
@@ -42,7 +42,7 @@ def regression_term(data: Data, coef: Floats) -> Floats:
     p = data.design.shape[1]
     both = coef[:, :p] @ data.design
     private = (coef[:, None, p:] @ data.private)[:, 0]
-    return np.where(data.design_of[:, None] == 1, both[1], both[0]) + private
+    return both[data.design_of, np.arange(len(coef))] + private
 
 
 def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
@@ -62,12 +62,13 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
 def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
     """Spread out tied cells, and those on a floor. Started together, they part slowly."""
     floored = np.isinf(data.lower) & np.isfinite(data.upper)
-    depth = _FLOOR_DEPTH * size * floored.mean(axis=1, keepdims=True)
+    depth = _FLOOR_DEPTH * size * mean(1.0 * floored)
     latents = guess - np.where(floored, depth * np.abs(rng.standard_normal(guess.shape)), 0.0)
     for i in np.flatnonzero(data.n_groups):
         edges = data.edges[i, : data.n_groups[i] + 1]
-        ranks = np.repeat(edges[:-1], np.diff(edges)) + 0.5
-        ranks += rng.random(len(ranks)) * np.repeat(np.diff(edges) - 1, np.diff(edges))
+        ties = np.diff(edges)
+        ranks = edges[:-1].repeat(ties) + 0.5
+        ranks += rng.random(len(ranks)) * (ties - 1).repeat(ties)
         latents[i, data.order[i, : len(ranks)]] = ndtri(ranks / len(ranks))
     return latents
 
@@ -148,7 +149,7 @@ def _dispersed_latents(
     rng: Rng, spec: Spec, data: Data, guess: Floats, size: Floats
 ) -> tuple[Floats, Floats]:
     """Return the untied guess; and that with a random level, scale and skew where ranked."""
-    moves = rng.normal(0.0, _APART, (len(guess), len(_APART)))
+    moves = rng.standard_normal((len(guess), len(_APART))) * _APART
     level, log_scale, skew = np.where(data.n_groups > 0, moves.T, 0.0)[..., None]
     centre = _untied(rng, data, guess, size)
     moved = np.exp(log_scale) * (centre + skew * np.abs(centre))
@@ -169,7 +170,7 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     k, pilot = spec.n_factors, regression_term(data, widened(guess.coef, data.coef_sd.shape[1]))
     errors = one_step_errors(guess.latents - pilot)
     size = np.maximum(typical_size(errors), _LEAST_ERROR)
-    shocks = np.clip(np.nan_to_num(errors / size), -CLIP, CLIP)
+    shocks = np.clip(zeroed(errors / size), -CLIP, CLIP)
     common = rough_shrinkage(data, guess, size, shocks) | rough_volatility(data, shocks, k)
     regression = regression_term(data, common["coef"])
     rest = guess.latents - regression
@@ -178,6 +179,13 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
         factors, loadings = _shock_factors(rest, shocks, size, k)
         transition, innovation = _rough_dynamics(factors, hyper)
     tail_df = max(hyper.tail_df, _LEAST_DF) if spec.adaptive else hyper.tail_df
+    common |= dict.fromkeys(("tails", "jumps", "bursts"), np.ones((n, length))) | {
+        "loading_local": np.ones((n, k)),
+        "loading_steps": np.ones(k),
+        "reach": data.reach,
+        "own_centre": hyper.own_mean,
+        "tail_df": np.full(n, tail_df),
+    }
     states = []
     for rng in rngs:
         centre, latents = _dispersed_latents(rng, spec, data, regression + rest, size)
@@ -186,7 +194,7 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
         if spec.own:
             untied = centre - regression - rest
             own = _own_states(latents - untied - regression - loadings @ factors, spec.cycle)
-            noise = (_OWN_NOISE + noise) * size[:, 0] ** 2 + untied.var(axis=1)
+            noise = (_OWN_NOISE + noise) * size[:, 0] ** 2 + variance(untied)
         else:
             if spec.var:
                 factors, loadings, noise = latents - regression, np.eye(n), np.zeros(n)
@@ -201,15 +209,9 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
             "innovation": innovation,
             "loadings": loadings,
             "noise": noise,
-            "loading_local": np.ones((n, k)),
-            "loading_steps": np.ones(k),
-            "reach": data.reach,
             "own": own,
             "own_params": hyper.own_mean + apart,
-            "own_centre": hyper.own_mean,
-            "tail_df": np.full(n, tail_df),
         }
-        fields |= dict.fromkeys(("tails", "jumps", "bursts"), np.ones((n, length)))
         states.append(State(**{name: np.array(a, float, order="C") for name, a in fields.items()}))
     return states
 

@@ -129,8 +129,7 @@ def winners(
     With beyond_own_past, they must also tell more than the series' own last values do. least
     is a gain that is enough, whatever the decoys do; most limits the winners' number.
     """
-    usable = np.flatnonzero(design.seen.sum(axis=1) >= _FEWEST_ROWS)
-    if not entrants or not len(usable):
+    if not entrants or not len(usable := np.flatnonzero(design.seen.sum(axis=1) >= _FEWEST_ROWS)):
         return []
     which = usable[:: math.ceil(len(usable) / max(_MOST_CELLS // z.shape[1], _FEWEST_JUDGES))]
     pilot = design.pilot().of(which, design.seen[which], np.zeros((len(which), 0, z.shape[1])))

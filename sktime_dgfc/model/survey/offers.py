@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import Enum, auto
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +90,12 @@ def _slow_change(season: Season, length: int) -> Iterator[Offer]:
             yield Offer(Turn.FINE, replace(waves, sd=sd, drift=drift))
 
 
+@lru_cache(32)
+def _of_one_season(season: Season, length: int) -> tuple[Offer, ...]:
+    """Return the same terms to each instance of a panel, so that their columns are made once."""
+    return (*_fixed_shape(season, length), *_slow_change(season, length))
+
+
 def _shape_by_weekday(
     day: Season, week: Season, length: int, weekend: tuple[int, ...]
 ) -> Iterator[Offer]:
@@ -112,8 +118,7 @@ def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
     """Yield the seasons' terms."""
     length = len(table.values)
     for season in seasons:
-        yield from _fixed_shape(season, length)
-        yield from _slow_change(season, length)
+        yield from _of_one_season(season, length)
     by_kind = {season.kind: season for season in seasons}
     if Clock.DAY in by_kind and Clock.WEEK in by_kind:
         yield from _smooth_week(by_kind[Clock.WEEK], length)

@@ -9,13 +9,12 @@ and their sum over K harmonics is gamma. The best frequency and K must beat the 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincc, gammaln
 
 from ...kernels.tuples import Floats
-from ..pilot import TINY, autocorrelation, mean
+from ..pilot import TINY, autocorrelation, mean, zeroed
 from .screen import representatives
 
 _CHANCE = 0.005  # that noise is given a period
@@ -47,7 +46,7 @@ def _whitened(z: Floats, rho: Floats) -> Floats:
     out = z[:, 1:] - rho * z[:, :-1]
     lone = np.isnan(z[:, :-1])
     out = np.where(lone, z[:, 1:] * (1 - rho), out)
-    return np.nan_to_num(out - mean(out))
+    return zeroed(out - mean(out))
 
 
 def _power(z: Floats) -> Floats:
@@ -58,12 +57,13 @@ def _exponentials(z: Floats, fitted: Floats) -> Floats:
     """Return the finely spaced ordinates over their background, as standard exponentials."""
     power = _power(z)
     plain = power[:, ::_PADDING]
-    padded = np.pad(plain, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS)), mode="reflect")
-    windows = sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=1)
-    # Near zero the window stays centred, and so narrows.
-    reach = np.clip(np.arange(plain.shape[1]) - 1, 0, min(_NEIGHBOURS, plain.shape[1] // 2))
-    inside = np.abs(np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)) <= reach[:, None]
-    medians = np.sort(np.where(inside, windows, np.inf))[:, np.arange(len(reach)), reach]
+    centres, last = np.arange(plain.shape[1]), plain.shape[1] - 1
+    offsets = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    # Near zero the window stays centred, and so narrows. At the far end it is reflected.
+    reach = np.clip(centres - 1, 0, min(_NEIGHBOURS, plain.shape[1] // 2))
+    places = np.maximum(last - np.abs(last - centres[:, None] - offsets), 0)
+    windows = np.where(np.abs(offsets) <= reach[:, None], plain[:, places], np.inf)
+    medians = np.sort(windows)[:, centres, reach]
     nearest = np.minimum((np.arange(power.shape[1]) + _PADDING // 2) // _PADDING, len(reach) - 1)
     background = medians[:, nearest] / np.log(2) + TINY * power.mean(axis=1, keepdims=True)
     if fitted.any():
@@ -171,7 +171,7 @@ def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[floa
         return ()
     size = np.maximum(np.sqrt(mean(residuals**2)), TINY)
     z, fitted = (representatives(a / size, _MOST_SERIES) for a in (residuals, fitted))
-    ordered = np.sort(np.nan_to_num(z), axis=1)
+    ordered = np.sort(zeroed(z), axis=1)
     z = np.clip(z, ordered[:, 1:2], ordered[:, -2:-1])  # one far value raises every ordinate
     rho = np.clip(autocorrelation(z - mean(z)), 0.0, 1.0)
     z, fitted = _whitened(z, rho), _whitened(fitted, rho)

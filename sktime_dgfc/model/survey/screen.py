@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...kernels.tuples import Floats
-from ..pilot import TINY, mean, one_step_errors, typical_size
+from ..pilot import TINY, mean, one_step_errors, typical_size, zeroed
 
 CLIP = 4.0  # deviations: one wild value must not earn a term its place
 _MOST_SERIES = 64  # that are looked at alone
@@ -35,7 +35,7 @@ def standardised(z: Floats) -> Floats:
 def shocks(residuals: Floats) -> Floats:
     """Return roughly independent errors of unit variance, zero where missing."""
     errors = np.clip(standardised(one_step_errors(residuals)), -CLIP, CLIP)
-    return np.nan_to_num(errors / np.sqrt(np.maximum(mean(errors**2), TINY)))
+    return zeroed(errors / np.sqrt(np.maximum(mean(errors**2), TINY)))
 
 
 def explains(columns: Floats, errors: Floats, chance: float = CHANCE) -> bool:

@@ -1,7 +1,7 @@
 """A design: the terms of a model, and their columns stacked for any rows."""
 
+import math
 import threading
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ from .term import Column, Term
 from .trend import DRIFT, INTERCEPT, Trend
 
 LEVELS, CHANGES = range(2)  # the two forms of each column
-_REMEMBERED = 3
-_MOST_BYTES = 2e7  # of each
+_REMEMBERED, _MOST_BYTES = 24, 5e7  # sets of columns that a thread keeps, and their size in all
 
 
 class Design(NamedTuple):
@@ -83,13 +82,14 @@ class Regressors(NamedTuple):
         """Return the first of coef (..., n, p) times the regressors, as (..., n, rows)."""
         p, length = self.common.shape[1:]
         out = np.empty((*coef.shape[:-1], length))
-        for kind in set(design_of.tolist()):
-            which = slice(None) if (design_of == kind).all() else design_of == kind
+        for kind in (kinds := set(design_of.tolist())):
+            which = slice(None) if len(kinds) == 1 else design_of == kind
             part = coef[..., which, :p]
-            flat = part.reshape(np.prod(part.shape[:-1]), p) @ self.common[kind]
+            flat = part.reshape(math.prod(part.shape[:-1]), p) @ self.common[kind]
             out[..., which, :] = flat.reshape(*part.shape[:-1], length)
-        for j, column in enumerate(self.own(design_of).transpose(1, 0, 2)):
-            out += coef[..., p + j, None] * column
+        if self.private.size:
+            for j, column in enumerate(self.own(design_of).transpose(1, 0, 2)):
+                out += coef[..., p + j, None] * column
         return out
 
 
@@ -118,10 +118,10 @@ def _computed(design: Design, rows: Rows, first: int) -> Regressors:
 
 
 class _Recent(threading.local):
-    """The last few columns that a thread has made: the models of a pool all ask for the same."""
+    """A thread's last columns. A pool's models all ask for the same, as do a panel's instances."""
 
     def __init__(self) -> None:
-        self.made: deque[tuple[Design, Rows, int, Regressors]] = deque(maxlen=_REMEMBERED)
+        self.made: dict[tuple[object, ...], tuple[Regressors, int]] = {}  # and their bytes
 
 
 _recent = _Recent()
@@ -129,11 +129,11 @@ _recent = _Recent()
 
 def regressors(design: Design, rows: Rows, first: int = 0) -> Regressors:
     """Return the columns from row first on. They may be shared, and must not be changed."""
-    for known, longer, start, columns in _recent.made:
-        if known is design and start <= first and longer.begins_with(rows):
-            within = slice(first - start, len(rows.number) - start)
-            return Regressors(columns.common[..., within], columns.private[..., within])
+    made, key = _recent.made, (design, first, rows.identity())
+    if known := made.get(key):
+        return known[0]
     columns = _computed(design, rows, first)
-    if columns.common.nbytes + columns.private.nbytes < _MOST_BYTES:
-        _recent.made.append((design, rows._replace(exog=rows.exog.copy()), first, columns))
+    made[key] = columns, sum(array.nbytes for array in (*columns, rows.exog))
+    while len(made) > _REMEMBERED or sum(size for _, size in made.values()) > _MOST_BYTES:
+        del made[next(iter(made))]
     return columns

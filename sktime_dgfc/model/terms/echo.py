@@ -30,11 +30,6 @@ class Echo(NamedTuple):
         slots = np.array([1 + season.slot(rows) for season in self.seasons])
         return Echoes(slots, self.level_rate, self.rate, self.limit)
 
-    def comes_round(self, rows: Rows, origins: Ints, steps: int) -> bool:
-        """Say whether some phase occurs twice within so many steps from an origin."""
-        slots = np.sort(self.recursions(rows).slots[:, origins[:, None] + np.arange(steps)])
-        return bool((np.diff(slots) == 0).any())
-
     def run(self, rows: Rows, history: Floats, origins: Ints) -> tuple[Floats, Floats]:
         """Return the columns of u (n, T), and the memories at the origins and at the end."""
         n, e = len(history), len(self.rate)
@@ -43,6 +38,12 @@ class Echo(NamedTuple):
         memories = np.zeros((len(origins) + 1, n, e, slots + 1))
         echo_history(self.recursions(rows), history, columns, origins, memories)
         return columns, memories
+
+
+def comes_round(echoes: Echoes, origins: Ints, steps: int) -> bool:
+    """Say whether some phase occurs twice within so many steps from an origin."""
+    slots = np.sort(echoes.slots[:, origins[:, None] + np.arange(steps)])
+    return bool((slots[..., 1:] == slots[..., :-1]).any())
 
 
 def learn_echo(

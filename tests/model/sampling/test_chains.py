@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import arviz
 import joblib
@@ -20,8 +21,10 @@ from sktime.split import SingleWindowSplitter
 from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster, Prior
 from sktime_dgfc.forecasting.inputs.arguments import check_sampling
 from sktime_dgfc.kernels import sweep
+from sktime_dgfc.kernels.allocate import borrow
+from sktime_dgfc.kernels.level_scan import Filtered
 from sktime_dgfc.model.sampling import chains
-from sktime_dgfc.model.sampling.diagnostics import diagnose
+from sktime_dgfc.model.sampling.diagnostics import diagnose, normal_scores
 
 
 @pytest.mark.parametrize("length", [200, 1000])
@@ -120,3 +123,17 @@ def test_progress_shows_at_a_terminal_but_not_in_a_backtest(y, capsys, monkeypat
     assert "sweep" not in capsys.readouterr().err
     dgfc().fit(y)
     assert "sweep" in capsys.readouterr().err
+
+
+def test_normal_scores_give_ties_their_mean_rank_and_keep_an_undefined_quantity(rng):
+    draws = np.dstack([rng.poisson(2, (2, 30)), rng.normal(size=(2, 30)), np.full((2, 30), np.nan)])
+    ranks = stats.rankdata(draws.reshape(60, 3), axis=0).reshape(draws.shape)
+    np.testing.assert_allclose(normal_scores(draws), stats.norm.ppf((ranks - 0.375) / 60.25))
+
+
+def test_borrowed_scratch_keeps_nothing_of_its_last_use_and_is_each_threads_own():
+    first = borrow(Filtered, {"T": 10})
+    first.error[:] = np.nan
+    assert borrow(Filtered, {"T": 10}) is first and not first.error.any()
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(borrow, Filtered, {"T": 10}).result() is not first
