@@ -125,12 +125,13 @@ class Question:
             groups, sums = {(): every}, nodes.sums()
 
         def fill(key: Key, mine: Ints) -> None:
-            instance, wanted = self.fitted.instances[key], np.unique(rows[mine][rows[mine] >= 0])
+            instance, own = self.fitted.instances[key], rows[mine]
+            wanted = np.unique(own[own >= 0])
             with naming(key, self.series):
                 for here, piece in source(key, wanted) if len(wanted) else ():
                     piece[:, instance.pool.anomalies.closed.among(here, piece.shape[2])] = 0.0
-                    cells = mine[np.isin(rows[mine], here)]
-                    at = np.searchsorted(here, rows[cells])
+                    cells = mine[here.searchsorted(own, "right") > here.searchsorted(own)]
+                    at = here.searchsorted(rows[cells])
                     if nodes and nodes.retired:
                         piece[:, after_their_end(nodes, instance.history, here)] = 0.0
                     if nodes:

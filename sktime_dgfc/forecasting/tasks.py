@@ -1,5 +1,7 @@
 """Fit or update the instances of a panel: in turn, on threads, in processes or on a back end."""
 
+import math
+import pickle
 import time
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +20,12 @@ from .inputs.frames import Key
 from .inputs.history import History
 from .instance import Instance, Recipe, filter_instance, fit_instance
 
-_WORTH_PROCESSES = 6.0  # seconds of work; each takes some three to start. Results are the same.
+# Seconds of work. Results are the same either way.
+_WORTH_STARTING = 6.0  # processes, each of which takes some three
+_WORTH_SENDING = 0.2  # to those that are running
+_WORTH_THREADS = 0.025  # of one instance; a quicker one mostly waits for Python
+_BATCH = 0.05  # that a process gets at a time; the others may wait for its last
+_KEPT_IDLE = 300.0  # seconds, after which joblib's workers end
 
 
 class Settings(NamedTuple):
@@ -76,15 +83,39 @@ def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
         return _run_task(task, meta["settings"], meta["series"], watch)
 
 
+def _run_and_pickle(task: Task, meta: dict[str, Any]) -> bytes:
+    """Spare the result joblib's pickler, which takes twice as long over its many small arrays."""
+    return pickle.dumps(_run_in_worker(task, meta), protocol=4)
+
+
+class _Demand:
+    """The work that panels have asked for lately: the fits of a backtest share one start-up."""
+
+    def __init__(self) -> None:
+        self.total, self.last = 0.0, time.monotonic()
+
+    def is_worth_processes(self, seconds: float) -> bool:
+        """Count some more work, and say whether to send it to processes."""
+        if time.monotonic() - self.last > _KEPT_IDLE:
+            self.total = 0.0
+        self.total, self.last = self.total + seconds, time.monotonic()
+        return self.total > _WORTH_STARTING and seconds > _WORTH_SENDING
+
+
+_demand = _Demand()
+
+
 def _in_processes(
-    tasks: list[Task], settings: Settings, series: pd.Index, watch: Watch
+    tasks: list[Task], settings: Settings, series: pd.Index, batch: int, watch: Watch
 ) -> list[Instance]:
     """Carry out tasks in worker processes: on short series, threads mostly wait for Python."""
     meta = {"settings": settings._replace(params=settings.params | {"n_jobs": 1}), "series": series}
-    workers = joblib.Parallel(watch.n_threads, "loky", return_as="generator", max_nbytes=None)
+    workers = joblib.Parallel(
+        watch.n_threads, "loky", return_as="generator", batch_size=batch, max_nbytes=None
+    )
     done = []
-    for instance in workers(joblib.delayed(_run_in_worker)(task, meta) for task in tasks):
-        done.append(instance)
+    for result in workers(joblib.delayed(_run_and_pickle)(task, meta) for task in tasks):
+        done.append(pickle.loads(result))
         watch.advance(1)
     return done
 
@@ -115,7 +146,9 @@ def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[I
         start = time.perf_counter()
         done.append(run(tasks[1], watch.n_threads))
         rest, seconds = tasks[2:], time.perf_counter() - start
-        if watch.n_threads > 1 and seconds * len(rest) > _WORTH_PROCESSES:
-            return done + _in_processes(rest, settings, series, watch)
+        if watch.n_threads > 1 and _demand.is_worth_processes(seconds * len(rest)):
+            return done + _in_processes(rest, settings, series, math.ceil(_BATCH / seconds), watch)
+        if seconds < _WORTH_THREADS:
+            return done + [run(task, 1) for task in rest]
         each = max(watch.n_threads // max(len(rest), 1), 1)
         return done + watch.run([partial(run, task, each) for task in rest])

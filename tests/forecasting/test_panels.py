@@ -11,6 +11,7 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_dgfc import AutoDGFCForecaster
+from sktime_dgfc.forecasting import tasks
 from sktime_dgfc.metrics import CRPS
 
 
@@ -133,7 +134,7 @@ def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(mo
     expected = auto().fit(pd.concat(frames)).predict([1, 2])
     changed = auto().fit(pd.concat(frames | {"a": 7 * frames["b"]})).predict([1, 2])
     assert changed.drop("a").equals(expected.drop("a"))
-    monkeypatch.setattr("sktime_dgfc.forecasting.tasks._WORTH_PROCESSES", 0)
+    monkeypatch.setattr(tasks._demand, "is_worth_processes", lambda seconds: True)
     assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)
 
 
@@ -153,3 +154,11 @@ def test_instances_of_one_length_share_no_columns_if_their_dates_or_regressors_d
     for name, frame in frames.items():
         with ThreadPoolExecutor(1) as fresh:  # a thread that remembers no columns
             assert fresh.submit(forecast, {name: frame}).result().equals(together.loc[[name]])
+
+
+def test_repeated_fits_earn_processes_that_one_alone_would_not_until_those_have_ended():
+    demand = tasks._Demand()
+    assert [demand.is_worth_processes(2.5) for _ in range(4)] == [False, False, True, True]
+    assert not demand.is_worth_processes(0.01)
+    demand.last -= 1000
+    assert not demand.is_worth_processes(2.5) and demand.is_worth_processes(60)

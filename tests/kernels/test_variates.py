@@ -76,9 +76,7 @@ def test_bulk_gammas_are_gamma(rng, shape):
 
 @pytest.mark.parametrize("df", [2.01, 5.0, 300.0])
 def test_tail_weights_are_numpys_own_draws_which_saved_forecasts_were_made_with(df):
-    draw, rng = (
-        uncached_entry(lambda rng, df: variates.tail_weight(rng, df)),
-        np.random.default_rng(0),
-    )
+    draw = uncached_entry(lambda rng, df: variates.tail_weight(rng, df))
+    rng = np.random.default_rng(0)
     expected = np.random.default_rng(0).gamma(df / 2, 2 / df, 3000)
     np.testing.assert_allclose([draw(rng, df) for _ in expected], expected, rtol=1e-9)

@@ -12,7 +12,6 @@ from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
-from numba.extending import typeof_impl
 
 from ..tuples import Bools, Floats, Ints, Singles
 from . import building
@@ -45,26 +44,6 @@ def _numba_type(annotation: Any) -> Any:
         return numba.types.Array(numba.from_dtype(element_type(array)), len(axes), "C")
     fields = [_numba_type(field) for field in annotation.__annotations__.values()]
     return numba.types.BaseTuple.from_types(fields, annotation)
-
-
-class Trusted(tuple[Any, ...]):
-    """A named tuple from ``allocate``, for an entry to take without checking each array's type."""
-
-    kind: type
-
-
-@typeof_impl.register(Trusted)
-def _type_of_trusted(fields: Trusted, _: Any) -> Any:
-    return _numba_type(fields.kind)
-
-
-def trusted(allocated: Any) -> Any:
-    """Return a stand-in for a named tuple of many arrays, which take long to check."""
-    if INTERPRETED:
-        return allocated
-    fields = Trusted(allocated)
-    fields.kind = type(allocated)
-    return fields
 
 
 def _argument_types(function: Callable[..., Any]) -> list[Any]:

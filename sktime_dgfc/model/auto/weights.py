@@ -8,6 +8,7 @@ the origins disagree: one spike, which ranks have learned by heart, must not dec
 """
 
 import itertools
+import math
 from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
@@ -34,6 +35,7 @@ _ORIGINS = 16
 _MANY_SERIES = 1000  # which say enough from a quarter of the origins
 _BURN_IN = 40  # rows filtered before the first origin
 _MOST_STEPS = 12  # that are scored
+_SCORED_AT_ONCE = 100_000  # values, unless one origin has more
 _TOTALS = 1 / 3  # of the score, so that a model is also judged on how series move together
 _TOLERANCE = 0.2
 _MOST_DIRECT = 0.5  # of a series' forecast
@@ -161,16 +163,18 @@ def _weights(scores: Floats, shares: Floats, tolerance: float) -> Floats:
 def _score(paths: Floats, truth: Floats, seen: np.ndarray, scale: Floats) -> tuple[float, Floats]:
     """Blend the CRPS of the series with that of their sums; also return each origin's share."""
     each, total = np.empty((2, len(truth)))
-    for j, from_origin in enumerate(paths):
-        errors = np.where(seen[j], from_origin - truth[j], 0.0) / np.where(scale > 0, scale, 1.0)
-        each[j], total[j] = _crps(errors), _crps(errors.sum(axis=2, keepdims=True))
+    size = math.ceil(_SCORED_AT_ONCE / paths[0].size)
+    for some in (slice(first, first + size) for first in range(0, len(truth), size)):
+        errors = np.where(seen[some, None], paths[some] - truth[some, None], 0.0)
+        errors /= np.where(scale > 0, scale, 1.0)
+        each[some], total[some] = _crps(errors), _crps(errors.sum(axis=3, keepdims=True))
     shares = (1 - _TOTALS) * each / each.sum() + _TOTALS * total / total.sum()
     return each.mean() ** (1 - _TOTALS) * total.mean() ** _TOTALS, shares
 
 
-def _crps(errors: Floats) -> float:
-    """Return the mean CRPS of errors (path, step, series), without the bias of few paths."""
-    size = len(errors)
-    ranks = (2 * np.arange(size) + 1 - size) / (size * (size - 1))
-    spread = ranks @ np.sort(errors, axis=0).mean(axis=(1, 2))
-    return abs(np.abs(errors).mean() - spread) + TINY
+def _crps(errors: Floats) -> Floats:
+    """Return each origin's CRPS of (origin, path, step, series), unbiased for few paths."""
+    size = errors.shape[1]
+    ordered = np.sort(errors.reshape(len(errors), size, -1).swapaxes(1, 2).copy())
+    spread = ordered @ ((2 * np.arange(size) + 1 - size) / (size * (size - 1)))
+    return np.abs(np.abs(ordered).mean(axis=(1, 2)) - spread.mean(axis=1)) + TINY

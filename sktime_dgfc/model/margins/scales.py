@@ -108,7 +108,9 @@ def is_running_total(values: Floats) -> bool:
 
 def typical_change(values: Floats) -> Floats:
     """Return each column's mean absolute change; zero if no two consecutive rows are seen."""
-    return np.ma.masked_invalid(np.abs(np.diff(values, axis=0))).mean(axis=0).filled(0.0)
+    changes = np.abs(np.diff(values, axis=0))
+    seen = np.isfinite(changes)
+    return np.where(seen, changes, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
 
 
 def tame(values: Floats) -> Floats:

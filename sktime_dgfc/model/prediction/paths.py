@@ -117,13 +117,11 @@ class Simulation:
             return regression, np.zeros((1, 1, 1))
         coef = np.ascontiguousarray(fit.draws.coef[:, :, -len(echo.rate) :][self.source])
         if self._memory_of is not None:
-            slots = self._echoes.slots[:, first + times]
-            known = (
-                self.memories[self._memory_of[:, None], :, e, at] for e, at in enumerate(slots)
-            )
-            return regression, np.sum(
-                [coef[:, None, :, e] * x for e, x in enumerate(known)], axis=0
-            )
+            each = np.arange(len(self.memories) - 1)  # origin; the last memory is the history's end
+            slots = self._echoes.slots[:, first + times[self._memory_of.searchsorted(each)]]
+            known = (self.memories[each[:, None], :, e, at] for e, at in enumerate(slots))
+            effects = [coef[:, None, :, e] * x[self._memory_of] for e, x in enumerate(known)]
+            return regression, np.sum(effects, axis=0)
         before = states + regression - effect(fit, columns, echo.fixed)[times]
         after = np.array(before, order="C")
         echo_ahead(self._echoes, after, origins, coef, self.memories)

@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 
 from ...kernels import sweep
 from ...kernels.allocate import allocate, borrow, sizes_of
-from ...kernels.compiler.jit import Step, addresses, prepare, trusted
+from ...kernels.compiler.jit import Step, addresses, prepare
 from ...kernels.tuples import (
     Cells,
     Data,
@@ -191,7 +191,7 @@ def _run_chain(job: Job, steps: list[Step], output: Kept, c: int, watch: Watch) 
     batch, last = max(1, int(_BATCH_WORK / _work_of_a_sweep(state))), job.n_draws * job.thin
     for start in range(-job.n_warmup, last, batch):
         stop = min(start + batch, last)
-        sweep.run_steps(job.rngs[c], addresses(steps), chain, trusted(work), start, stop)
+        sweep.run_steps(job.rngs[c], addresses(steps), chain, work, start, stop)
         if has_overflowed(state):
             return
         watch.advance(stop - start)

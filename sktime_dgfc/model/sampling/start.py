@@ -62,7 +62,7 @@ def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
 def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
     """Spread out tied cells, and those on a floor. Started together, they part slowly."""
     floored = np.isinf(data.lower) & np.isfinite(data.upper)
-    depth = _FLOOR_DEPTH * size * mean(1.0 * floored)
+    depth = _FLOOR_DEPTH * size * mean(floored.astype(float))
     latents = guess - np.where(floored, depth * np.abs(rng.standard_normal(guess.shape)), 0.0)
     for i in np.flatnonzero(data.n_groups):
         edges = data.edges[i, : data.n_groups[i] + 1]
