@@ -1,6 +1,7 @@
 """One history, and the models fitted to it."""
 
 import math
+import pickle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +73,14 @@ class Instance(NamedTuple):
     pool: Pool
     seed: int
     holiday_years: tuple[int, int] | None = None  # that all its calendars cover
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel as a plain pickle: cloudpickle takes twice as long over many small arrays."""
+        return _unpickled, (pickle.dumps(tuple(self), protocol=4),)
+
+
+def _unpickled(fields: bytes) -> Instance:
+    return Instance(*pickle.loads(fields))
 
 
 def timeline_rows(history: History, exog: Floats) -> Rows:

@@ -11,7 +11,7 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_dgfc import AutoDGFCForecaster
-from sktime_dgfc.forecasting import tasks
+from sktime_dgfc.forecasting import cores
 from sktime_dgfc.metrics import CRPS
 
 
@@ -134,7 +134,7 @@ def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(mo
     expected = auto().fit(pd.concat(frames)).predict([1, 2])
     changed = auto().fit(pd.concat(frames | {"a": 7 * frames["b"]})).predict([1, 2])
     assert changed.drop("a").equals(expected.drop("a"))
-    monkeypatch.setattr(tasks._demand, "is_worth_processes", lambda seconds: True)
+    monkeypatch.setattr(cores._demand, "is_worth_processes", lambda seconds: True)
     assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)
 
 
@@ -156,8 +156,33 @@ def test_instances_of_one_length_share_no_columns_if_their_dates_or_regressors_d
             assert fresh.submit(forecast, {name: frame}).result().equals(together.loc[[name]])
 
 
+def test_every_answer_warning_and_error_is_the_same_from_processes(monkeypatch):
+    y = pd.concat({name: mixed_frame(32, seed) for seed, name in enumerate("abcde")})
+    X = y.pop("flow").to_frame()
+    y.iloc[-5, 0] = np.nan
+    forecaster, given = auto().fit(y.groupby(level=0).head(30), X), y[["count"]].iloc[[-2]]
+
+    def answers():
+        with pytest.warns(UserWarning, match="far outside its range") as said:
+            forecaster.predict([1], 1000 * X)
+        with pytest.raises(ValueError, match="In instance 'e': X is missing"):
+            forecaster.predict([1, 2], X[:-1])
+        return [
+            pd.Series([str(warning.message) for warning in said]),
+            forecaster.predict_interval([-1, 2], X),
+            forecaster.predict_paths([1, 2], X, given=given),
+            forecaster.predict_components([1], X),
+            forecaster.predict_missing().mean(),
+        ]
+
+    expected, sent = answers(), []
+    monkeypatch.setattr(cores._demand, "is_worth_processes", lambda _: sent.append(1) or True)
+    forecaster.n_jobs = 2
+    assert all(a.equals(b) for a, b in zip(answers(), expected, strict=True)) and len(sent) > 5
+
+
 def test_repeated_fits_earn_processes_that_one_alone_would_not_until_those_have_ended():
-    demand = tasks._Demand()
+    demand = cores._Demand()
     assert [demand.is_worth_processes(2.5) for _ in range(4)] == [False, False, True, True]
     assert not demand.is_worth_processes(0.01)
     demand.last -= 1000
