@@ -6,7 +6,7 @@ seconds to start, and then serve later calls too. So the first instances are tim
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -23,7 +23,7 @@ _TIMED = 2  # instances; the first may have to compile
 _WORTH_THREADS = 0.025  # for one instance
 _WORTH_STARTING = 6.0  # processes, each of which takes some three
 _WORTH_SENDING = 0.2  # to those that are running
-_BATCH = 0.05  # that a process gets at a time; the others may wait for its last
+_LONGEST_BATCH = 0.5  # between two steps of the progress bar
 _KEPT_IDLE = 300.0  # after which joblib's workers end
 
 _libraries = cache(ThreadpoolController)
@@ -56,10 +56,18 @@ def _in_worker(work: Callable[[Item, Watch], Result], batch: Sequence[Item]) -> 
         return [work(item, Watch()) for item in batch]
 
 
+def _batches(items: Sequence[Item], most: int, n_workers: int) -> Iterator[Sequence[Item]]:
+    """Yield large batches, which cost less to send; then small ones, so that all end together."""
+    while items:
+        size = min(most, math.ceil(len(items) / (4 * n_workers)))
+        yield items[:size]
+        items = items[size:]
+
+
 def _in_processes(
-    work: Callable[[Item, Watch], Result], items: Sequence[Item], size: int, watch: Watch
+    work: Callable[[Item, Watch], Result], items: Sequence[Item], seconds: float, watch: Watch
 ) -> list[Result]:
-    batches = (items[first : first + size] for first in range(0, len(items), size))
+    batches = _batches(items, math.ceil(_LONGEST_BATCH / seconds), watch.n_threads)
     workers = joblib.Parallel(
         watch.n_threads, "loky", return_as="generator", batch_size=1, max_nbytes=None
     )
@@ -73,7 +81,7 @@ def _in_processes(
 def on_cores(
     work: Callable[[Item, Watch], Result], items: Sequence[Item], watch: Watch
 ) -> list[Result]:
-    """Return the work's result for each item. All three may be pickled."""
+    """Return the work's result for each item. The work, items and results may be pickled."""
 
     def run(item: Item, n_threads: int) -> Result:
         result = work(item, watch.within(n_threads))
@@ -89,7 +97,7 @@ def on_cores(
             seconds = min(seconds, time.perf_counter() - start)
         if len(rest) > 1 and watch.n_threads > 1:
             if _demand.is_worth_processes(seconds * len(rest)):
-                return done + _in_processes(work, rest, math.ceil(_BATCH / seconds), watch)
+                return done + _in_processes(work, rest, seconds, watch)
             if seconds > _WORTH_THREADS:
                 each = max(watch.n_threads // len(rest), 1)
                 return done + watch.run([partial(run, item, each) for item in rest])
