@@ -7,7 +7,7 @@ everywhere and one extreme latent cannot ruin a mean.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, softmax
+from scipy.special import boxcox, softmax
 
 from ...kernels.tuples import Floats, Ints, Singles
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
@@ -70,8 +70,9 @@ class PowerMargin(NamedTuple):
         z = (self.squeeze.undo(latents) if self.squeeze else latents) * self.scale + self.centre
         if self.power != 1:
             inside = np.clip(z, *boxcox(self._curved_range(), self.power))
-            curved = inv_boxcox(inside, self.power)
-            z = curved + (z - inside) * curved ** (1 - self.power)
+            base = 1 + self.power * inside  # SciPy's inv_boxcox takes seven times as long
+            curved = base ** (1 / self.power) if self.power else np.exp(inside)
+            z = curved * (1 + (z - inside) / base)
         return self.support.snap(z * self.unit - self.shift)
 
     def cell_bounds(self, values: Floats) -> tuple[Floats, Floats]:
@@ -192,10 +193,10 @@ def power_margins(
     The latents are scaled so that a typical one-step error is about one.
     """
     shift = _shifts(working, supports)
-    unit = np.nanmax(np.abs(working + shift), axis=1, keepdims=True)
+    unit = np.fmax.reduce(np.abs(working + shift), axis=1, keepdims=True)
     unit[unit == 0] = 1.0
     z = (working + shift) / unit
-    smallest = np.nanmin(z, axis=1, keepdims=True)
+    smallest = np.fmin.reduce(z, axis=1, keepdims=True)
     curved = np.array([[support.floor >= 0] for support in supports]) & (smallest > 0)
     power = np.ones_like(unit)
     if curved.any():

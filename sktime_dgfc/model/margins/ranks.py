@@ -115,7 +115,7 @@ class RankMargin(NamedTuple):
         return self.values[0], self.values[-1]
 
 
-def tie_edges(ordered: Floats) -> Ints:
+def tie_edges(ordered: Floats | Ints) -> Ints:
     """Return where each run of equal values starts, and the end of the last."""
     return np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(ordered)]])
 

@@ -59,13 +59,11 @@ def find_cap(values: Floats) -> float:
     """Return the largest value, if a series keeps running into it; and otherwise infinity."""
     y = values[~np.isnan(values)]
     levels, counts = np.unique(y, return_counts=True)
-    visits = np.count_nonzero(np.diff((y == levels[-1]).astype(int), prepend=0) > 0)
     piled = counts[-1] > _PILE * (counts[-1 - _NEXT_VALUES : -1].max(initial=0) + 1)
-    return (
-        float(levels[-1])
-        if piled and visits >= _CAP_VISITS and len(levels) > _NEXT_VALUES
-        else np.inf
-    )
+    if not piled or len(levels) <= _NEXT_VALUES:
+        return np.inf
+    visits = np.count_nonzero(np.diff((y == levels[-1]).astype(int), prepend=0) > 0)
+    return float(levels[-1]) if visits >= _CAP_VISITS else np.inf
 
 
 def pack_size(values: Floats) -> float:
@@ -162,7 +160,8 @@ class Scale(NamedTuple):
         """Return the working values; a difference is missing if either of its rows is."""
         if not self.difference:
             return self.levels(values)
-        changes = np.diff(self.levels(values), prepend=np.nan)
+        levels, changes = self.levels(values), np.full(len(values), np.nan)
+        changes[1:] = levels[1:] - levels[:-1]
         return (
             np.where(changes < 0, np.nan, changes)
             if self.difference is Difference.RISE

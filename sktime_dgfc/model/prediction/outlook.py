@@ -83,6 +83,8 @@ class Outlook:
     def uncertainty(self, source: Ints, first: int, steps: int) -> Floats | float:
         """Return (path, step, series): what the departures add to the latents from row first on."""
         total: Floats | float = 0.0
+        if not self._departures:
+            return total
         start, scenario = first - len(self.fit.values), np.arange(len(source)) % _SCENARIOS
         differenced = self.fit.encoding.design_of()[:, None] == 1
         for place, departures in self._departures:

@@ -12,6 +12,7 @@ from ...kernels.tuples import Ends, Floats, Ints, Rng
 from ..calendar.rhythms import rhythm_slots
 from ..calendar.rows import Rows
 from ..limits import steps_at_once
+from ..margins.ranks import tie_edges
 from ..result import Fit, generator, select
 from ..terms.design import Regressors, regressors
 from ..terms.echo import comes_round
@@ -76,7 +77,7 @@ class Simulation:
         self._memory_of: Ints | None = None
         if fit.encoding.echo:
             self._echoes = fit.encoding.echo.recursions(rows)
-            distinct = np.unique(origins)
+            distinct = origins[tie_edges(origins)[:-1]]
             which = distinct.searchsorted(origins)
             working, columns = (
                 fit.encoding.working(fit.values),

@@ -34,6 +34,8 @@ def _median(a: Floats) -> Floats:
 
 def _shared_effects(shared: Floats, noise: Floats, shocks: Floats, member: Floats) -> Floats:
     """Shrink each group of shared effects by its noise, which common shocks do not average out."""
+    if not shared.any():
+        return shared
     blur = _median(noise) * mean(mean(shocks.T).T ** 2)[0]
     kept = 1 - _BLUR * (blur @ member) / (shared**2 @ member + TINY)
     return shared * (np.maximum(kept, _LEAST_KEPT) @ member.T)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,11 @@ from .trend import DRIFT, INTERCEPT, Trend
 
 LEVELS, CHANGES = range(2)  # the two forms of each column
 _REMEMBERED, _MOST_BYTES = 24, 5e7  # sets of columns that a thread keeps, and their size in all
+
+
+@lru_cache(16)
+def _described(terms: tuple[Term, ...]) -> tuple[Column, ...]:
+    return tuple(column for term in terms for column in term.describe())
 
 
 class Design(NamedTuple):
@@ -33,9 +39,9 @@ class Design(NamedTuple):
         """Return the signals of X that have a linear term."""
         return [term.signal for term in self.terms if isinstance(term, Linear)]
 
-    def describe(self) -> list[Column]:
+    def describe(self) -> tuple[Column, ...]:
         """Return a description of every column."""
-        return [column for term in self.terms for column in term.describe()]
+        return _described(self.terms)
 
     def scales(self) -> Floats:
         """Return every column's prior scale."""
