@@ -5,7 +5,7 @@ Sweeps are numbered so that the warm-up is negative. A model compiles only the s
 
 from typing import Annotated, NamedTuple
 
-from .compiler.jit import Step, entry, kernel
+from .compiler.jit import NAMELESS, Step, entry, kernel
 from .compiler.reference import by_reference, call_step
 from .conditionals import dynamics, latents, loadings, rounds, shrinkage
 from .conditionals.factors import Solve, draw_factors, prepare_factors
@@ -222,7 +222,12 @@ def sweep_for(data: Data, n_factors: int) -> list[Step]:
 
 @entry
 def run_steps(
-    rng: Rng, steps: Annotated[Ints, "steps"], chain: Chain, work: Work, start: int, stop: int
+    rng: Rng,
+    steps: Annotated[Ints, "steps"],
+    chain: Chain,
+    work: Annotated[Work, NAMELESS],
+    start: int,
+    stop: int,
 ) -> None:
     """Run the sweeps from start to stop, given the ``addresses`` of their steps."""
     chain, work = by_reference(chain), by_reference(work)

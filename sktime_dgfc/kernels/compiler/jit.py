@@ -20,6 +20,7 @@ from .reference import Reference
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+NAMELESS = "nameless"
 _njit: Any = numba.njit  # whose type stubs leave out the wrapper flags
 _SCALARS = {
     int: numba.int64,
@@ -35,15 +36,28 @@ def element_type(array: Any) -> type:
 
 
 @functools.cache
-def _numba_type(annotation: Any) -> Any:
+def _numba_type(annotation: Any, named: bool = True) -> Any:
     """Return the type of a scalar, of an array with annotated axes, or of a named tuple."""
     if annotation in _SCALARS:
         return _SCALARS[annotation]
+    if NAMELESS in get_args(annotation):
+        return _numba_type(get_args(annotation)[0], named=False)
     if get_args(annotation):
         array, *axes = get_args(annotation)
         return numba.types.Array(numba.from_dtype(element_type(array)), len(axes), "C")
-    fields = [_numba_type(field) for field in annotation.__annotations__.values()]
-    return numba.types.BaseTuple.from_types(fields, annotation)
+    fields = [_numba_type(field, named) for field in annotation.__annotations__.values()]
+    return numba.types.BaseTuple.from_types(fields, annotation if named else None)
+
+
+def nameless(fields: Any) -> Any:
+    """Return nested named tuples as plain ones, for an argument that is annotated NAMELESS.
+
+    At every call numba reads every field's name, which for hundreds outlasts a short chain's
+    warm-up. The two kinds of tuple lie alike in memory, so a step still finds its fields by name.
+    """
+    if INTERPRETED or type(fields) is tuple:
+        return fields
+    return tuple([nameless(field) if isinstance(field, tuple) else field for field in fields])
 
 
 def _argument_types(function: Callable[..., Any]) -> list[Any]:

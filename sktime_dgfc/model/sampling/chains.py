@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 
 from ...kernels import sweep
 from ...kernels.allocate import allocate, borrow, sizes_of
-from ...kernels.compiler.jit import Step, addresses, prepare
+from ...kernels.compiler.jit import Step, addresses, nameless, prepare
 from ...kernels.tuples import (
     Cells,
     Data,
@@ -166,14 +166,15 @@ def _work_of_a_sweep(state: State) -> float:
 
 @lru_cache
 def _unused(scratch: type) -> Any:
-    return allocate(scratch, sizes_of(0, 0, slots=0))
+    return nameless(allocate(scratch, sizes_of(0, 0, slots=0)))
 
 
 def new_work(steps: list[Step], state: State) -> sweep.Work:
     """Return scratch for some steps, for use until this thread next asks."""
     used, sizes = {name for step in steps for name in sweep.SCRATCH[step]}, sizes_for(state)
     kinds = sweep.Work.__annotations__.items()
-    return sweep.Work(*[borrow(k, sizes) if name in used else _unused(k) for name, k in kinds])
+    parts = [borrow(k, sizes) if name in used else _unused(k) for name, k in kinds]
+    return nameless(sweep.Work(*parts))
 
 
 def steps_of(job: Job) -> list[Step]:

@@ -22,6 +22,8 @@ class Column(NamedTuple):
 class Term(Protocol):
     """Some regressors. A term is frozen, and holds all that it learned from the history."""
 
+    def __hash__(self) -> int: ...
+
     def columns(self, rows: Rows, first: int) -> Floats:
         """Return (column, row) from row first on; (series, column, row) if each has its own."""
 
