@@ -25,7 +25,6 @@ from .weights import learn_weights
 _FIRST_WARMUP = 40
 _FIRST_DRAWS = 20
 _FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 10  # the first run has at least one in so many
-_FEW_ROWS = 40  # of a lone series, whose forecasts gain nothing from a longer warm-up
 _LATE = 0.2  # of the rows that the design was chosen on; an earlier break was weighed then
 _SAME_BREAK = 3  # rows
 _STALE = 0.05  # of the rows
@@ -61,13 +60,11 @@ def judge_again(old: Pool, table: Table, wishes: Wishes, idle: Anomalies) -> Ano
     return with_events(idle, running, shielded, design, pilot, curves, fit.spec.seasons)[0]
 
 
-def _first_run(sampling: Sampling, plans: dict[str, Plan], table: Table) -> Sampling:
+def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
     """Return the lengths that every model gets."""
     n_warmup = max(min(sampling.n_warmup, _FIRST_WARMUP), sampling.n_warmup // _FIRST_WARMUP_SHARE)
     n_draws = max(min(sampling.n_draws, _FIRST_DRAWS), sampling.n_draws // _FIRST_DRAWS_SHARE)
-    length, n = table.values.shape
-    simple = not any(plan.spec.volatile for plan in plans.values())
-    if simple or (n == 1 and length <= _FEW_ROWS):  # these settle sooner
+    if not any(plan.spec.volatile for plan in plans.values()):  # simple models settle sooner
         n_warmup = max(min(n_warmup, _FIRST_WARMUP // 2), n_warmup // 2)
     return sampling._replace(n_warmup=n_warmup, n_draws=n_draws)
 
@@ -102,7 +99,7 @@ def fit_pool(
     anomalies, found = _look(table, wishes, idle)
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)
-    short = _first_run(sampling, plans, table)
+    short = _first_run(sampling, plans)
     first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
     runs = {
         name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
