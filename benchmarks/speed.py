@@ -32,6 +32,7 @@ from sktime_dgfc.forecasting.posterior import Posterior
 from sktime_dgfc.model.options import Sampling
 from sktime_dgfc.model.sampling.chains import Watch
 from sktime_dgfc.model.sampling.runs import prepare_run, sample
+from sktime_dgfc.model.stages import in_step
 from sktime_dgfc.model.survey.look import Wishes, plain_survey
 from sktime_dgfc.model.table import Table
 
@@ -42,7 +43,7 @@ def sampler(y, sampling, seed=0):
     table, spec = Table(fit.values, fit.rows), fit.spec
     found = plain_survey(table, Wishes((), (), spec.nonnegative, spec.bounds), trend=False)
     watch = Watch(sampling.n_threads)
-    return lambda: sample([prepare_run(spec, table, found, sampling, seed)], watch)[0]
+    return lambda: sample(in_step([prepare_run(spec, table, found, sampling, seed)]), watch)[0]
 
 
 def synthetic(length, n):

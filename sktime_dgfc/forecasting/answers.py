@@ -1,7 +1,7 @@
 """From the instances' paths to the asked cells: sums for a hierarchy, and summaries."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import chain
 
@@ -123,7 +123,11 @@ class Question:
             for key, asked in shares.items()
         ]
         prepare([])  # here, in the thread that hears Ctrl-C
-        answers = on_cores(partial(_cells, draw, size, summary), sources, Watch(self._threads))
+
+        def work(batch: Sequence[Source], watch: Watch) -> list[tuple[Floats, Found]]:
+            return [_cells(draw, size, summary, source, watch) for source in batch]
+
+        answers = on_cores(work, sources, Watch(self._threads))
         for key, (_, found) in zip(shares, answers, strict=True):
             for kind, details in found.items():
                 self.found[key][kind] += details

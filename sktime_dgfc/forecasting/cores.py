@@ -1,7 +1,7 @@
 """Share a panel's instances among the cores. The results are the same however that is done.
 
 Threads cost nothing to start, but on short series they mostly wait for Python. Processes take
-seconds to start, and then serve later calls too. So the first instances are timed, to choose by.
+seconds to start, and then serve later calls too. So batches run here, timed, until one pays.
 """
 
 import math
@@ -17,8 +17,10 @@ from ..model.sampling.chains import Watch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Work = Callable[[Sequence[Item], Watch], list[Result]]  # on a batch
 
-_TIMED = 2  # instances; the first may have to compile
+_TIMED = 2  # batches, of which the quicker counts: the other may have had to compile
+_GROWTH = 4  # times the instances done, that a batch may have; later ones may be larger
 # The rest are seconds.
 _WORTH_THREADS = 0.025  # for one instance
 _WORTH_STARTING = 6.0  # processes, each of which takes some three
@@ -35,25 +37,33 @@ def one_blas_thread() -> Any:
 
 
 class _Demand:
-    """The work that panels have asked for lately: the fits of a backtest share one start-up."""
+    """The time that panels have taken lately: the fits of a backtest share one start-up."""
 
     def __init__(self) -> None:
-        self.total, self.last = 0.0, time.monotonic()
+        self._total, self._last = 0.0, time.monotonic()
+
+    def _recent(self) -> float:
+        return self._total if time.monotonic() - self._last < _KEPT_IDLE else 0.0
+
+    def add(self, seconds: float) -> None:
+        """Count some work, wherever it is done."""
+        self._total, self._last = self._recent() + seconds, time.monotonic()
 
     def is_worth_processes(self, seconds: float) -> bool:
-        """Count some more work, and say whether to send it to processes."""
-        if time.monotonic() - self.last > _KEPT_IDLE:
-            self.total = 0.0
-        self.total, self.last = self.total + seconds, time.monotonic()
-        return self.total > _WORTH_STARTING and seconds > _WORTH_SENDING
+        """Say whether to send so much more work to processes."""
+        return self._recent() + seconds > _WORTH_STARTING and seconds > _WORTH_SENDING
 
 
 _demand = _Demand()
 
 
-def _in_worker(work: Callable[[Item, Watch], Result], batch: Sequence[Item]) -> list[Result]:
+def _batch_size(seconds_each: float) -> int:
+    return 1 + int(_LONGEST_BATCH / seconds_each)
+
+
+def _in_worker(work: Work[Item, Result], batch: Sequence[Item]) -> list[Result]:
     with one_blas_thread():
-        return [work(item, Watch()) for item in batch]
+        return work(batch, Watch())
 
 
 def _batches(items: Sequence[Item], most: int, n_workers: int) -> Iterator[Sequence[Item]]:
@@ -65,9 +75,9 @@ def _batches(items: Sequence[Item], most: int, n_workers: int) -> Iterator[Seque
 
 
 def _in_processes(
-    work: Callable[[Item, Watch], Result], items: Sequence[Item], seconds: float, watch: Watch
+    work: Work[Item, Result], items: Sequence[Item], most: int, watch: Watch
 ) -> list[Result]:
-    batches = _batches(items, math.ceil(_LONGEST_BATCH / seconds), watch.n_threads)
+    batches = _batches(items, most, watch.n_threads)
     workers = joblib.Parallel(
         watch.n_threads, "loky", return_as="generator", batch_size=1, max_nbytes=None
     )
@@ -78,27 +88,41 @@ def _in_processes(
     return done
 
 
-def on_cores(
-    work: Callable[[Item, Watch], Result], items: Sequence[Item], watch: Watch
+def _run(
+    work: Work[Item, Result], batch: Sequence[Item], threads: int, watch: Watch
 ) -> list[Result]:
+    results = work(batch, watch.within(threads))
+    watch.advance(len(batch))
+    return results
+
+
+def _on_threads(work: Work[Item, Result], items: Sequence[Item], watch: Watch) -> list[Result]:
+    each = max(watch.n_threads // len(items), 1)
+    calls = [partial(_run, work, [item], each, watch) for item in items]
+    return [result for (result,) in watch.run(calls)]
+
+
+def on_cores(work: Work[Item, Result], items: Sequence[Item], watch: Watch) -> list[Result]:
     """Return the work's result for each item. The work, items and results may be pickled."""
-
-    def run(item: Item, n_threads: int) -> Result:
-        result = work(item, watch.within(n_threads))
-        watch.advance(1)
-        return result
-
+    done: list[Result] = []
+    paces: list[float] = []  # each batch's seconds for one item
     watch.expect(len(items))
-    done, seconds, rest = [], math.inf, items[_TIMED:]
     with one_blas_thread():
-        for item in items[:_TIMED]:
+        while rest := items[len(done) :]:
+            size, threads = 1, watch.n_threads
+            if len(paces) >= _TIMED:
+                pace, slowest = min(paces[-_TIMED:]), max(paces[-_TIMED:])
+                seconds = pace * len(rest)
+                if threads > 1 and len(rest) > 1 and _demand.is_worth_processes(seconds):
+                    _demand.add(seconds)
+                    return done + _in_processes(work, rest, _batch_size(pace), watch)
+                if threads > 1 and pace > _WORTH_THREADS:
+                    _demand.add(seconds)
+                    return done + _on_threads(work, rest, watch)
+                size, threads = min(_batch_size(slowest), _GROWTH * len(done), len(rest)), 1
             start = time.perf_counter()
-            done.append(run(item, watch.n_threads))
-            seconds = min(seconds, time.perf_counter() - start)
-        if len(rest) > 1 and watch.n_threads > 1:
-            if _demand.is_worth_processes(seconds * len(rest)):
-                return done + _in_processes(work, rest, seconds, watch)
-            if seconds > _WORTH_THREADS:
-                each = max(watch.n_threads // len(rest), 1)
-                return done + watch.run([partial(run, item, each) for item in rest])
-        return done + [run(item, watch.n_threads if len(rest) == 1 else 1) for item in rest]
+            done += _run(work, rest[:size], threads, watch)
+            paces.append((time.perf_counter() - start) / size)
+            if len(paces) > 1 and watch.n_threads > 1:
+                _demand.add(paces[-1] * size)
+    return done

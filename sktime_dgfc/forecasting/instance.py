@@ -20,6 +20,7 @@ from ..model.pool import Pool
 from ..model.sampling.chains import Watch
 from ..model.sampling.convergence import convergence_problem
 from ..model.sampling.runs import OVERFLOW, has_failed, prepare_run, sample
+from ..model.stages import Staged
 from ..model.survey.look import Wishes, plain_survey
 from ..model.table import FEWEST_ROWS, Table
 from .inputs.calendars import clock_rows
@@ -138,7 +139,7 @@ def _single(
     seed: int,
     old: Pool | None,
     watch: Watch,
-) -> Pool:
+) -> Staged[Pool]:
     n = table.values.shape[1]
     members = n // len(spec.margins)
     spec = spec._replace(
@@ -151,7 +152,7 @@ def _single(
         sharing=spec.sharing or members > 1,
     )
     found = plain_survey(table, wishes, trend=MarginKind.POWER in spec.margins, lags=lags)
-    run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
+    run = yield from prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
     (fit,) = sample([run], watch)
     if has_failed(fit):
         raise FloatingPointError(OVERFLOW)
@@ -177,7 +178,7 @@ def fit_instance(
     seed: int,
     old: Instance | None,
     watch: Watch,
-) -> Instance:
+) -> Staged[Instance]:
     """Sample the models of a history, going on from those of old where they suit."""
     rows = timeline_rows(history, history.exog)
     activity = _opening_hours(history.values, rows, recipe)
@@ -186,7 +187,9 @@ def fit_instance(
     old = old if old and _same_series(old, history) else None
     if recipe.spec is not None:
         before = old.pool if old else None
-        pool = _single(recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch)
+        pool = yield from _single(
+            recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch
+        )
     else:
         compile_pool(table.values.shape[1])
         idle = find_idle(table, wishes)
@@ -199,7 +202,8 @@ def fit_instance(
             refreshed = refresh_pool(old.pool, table, wishes, idle, sampling, watch)
             if refreshed:
                 return old._replace(history=history, pool=refreshed._replace(newcomers=newcomers))
-        pool = fit_pool(table, wishes, idle, sampling, seed, watch)
+        yield
+        pool = yield from fit_pool(table, wishes, idle, sampling, seed, watch)
     pool = pool._replace(newcomers=newcomers)
     return Instance(history, activity, left_out, pool, seed, _covered_years(wishes.holidays))
 

@@ -10,6 +10,7 @@ from sktime.utils.parallel import parallelize
 
 from ..model.options import SeriesError
 from ..model.sampling.chains import Watch, watching
+from ..model.stages import Staged, in_step
 from .cores import on_cores, one_blas_thread
 from .inputs.arguments import check_sampling
 from .inputs.frames import Key
@@ -50,18 +51,25 @@ def naming(key: Key, series: Sequence[Hashable]) -> Iterator[None]:
         raise ValueError(f"In instance {key if len(key) > 1 else key[0]!r}: {error}") from None
 
 
-def _run_task(settings: Settings, series: pd.Index, task: Task, watch: Watch) -> Instance:
+def _staged(settings: Settings, series: pd.Index, task: Task, watch: Watch) -> Staged[Instance]:
     with naming(task.key, series):
+        history, recipe = task.history, task.recipe
         if task.old and not task.resample:
-            return filter_instance(task.history, task.recipe, task.old)
+            return filter_instance(history, recipe, task.old)
         sampling = check_sampling(settings.params)
-        return fit_instance(task.history, task.recipe, sampling, task.seed, task.old, watch)
+        return (yield from fit_instance(history, recipe, sampling, task.seed, task.old, watch))
+
+
+def _run_batch(
+    settings: Settings, series: pd.Index, tasks: Sequence[Task], watch: Watch
+) -> list[Instance]:
+    return in_step([_staged(settings, series, task, watch) for task in tasks])
 
 
 def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
     watch = Watch(check_sampling(meta["settings"].params).n_threads)  # here, where it is a worker
     with one_blas_thread():
-        return _run_task(meta["settings"], meta["series"], task, watch)
+        return _run_batch(meta["settings"], meta["series"], [task], watch)[0]
 
 
 def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[Instance]:
@@ -69,10 +77,10 @@ def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[I
     backend, sampling = settings.config["backend:parallel"], check_sampling(settings.params)
     if len(tasks) < 2:
         with one_blas_thread(), watching(sampling.n_threads, sampling.progress, "sweep") as watch:
-            return [_run_task(settings, series, task, watch) for task in tasks]
+            return _run_batch(settings, series, tasks, watch)
     if backend not in (None, "None"):
         meta = {"settings": settings, "series": series}
         options = settings.config["backend:parallel:params"]
         return parallelize(_run_in_worker, tasks, meta, backend.removesuffix("_lazy"), options)
     with watching(sampling.n_threads, sampling.progress, "instance") as watch:
-        return on_cores(partial(_run_task, settings, series), tasks, watch)
+        return on_cores(partial(_run_batch, settings, series), tasks, watch)

@@ -1,6 +1,7 @@
 """Panels, and sktime's parallel back ends."""
 
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime_dgfc import AutoDGFCForecaster
 from sktime_dgfc.forecasting import cores
 from sktime_dgfc.metrics import CRPS
+from sktime_dgfc.model.sampling.chains import Watch
 
 
 @pytest.fixture
@@ -181,9 +183,25 @@ def test_every_answer_warning_and_error_is_the_same_from_processes(monkeypatch):
     assert all(a.equals(b) for a, b in zip(answers(), expected, strict=True)) and len(sent) > 5
 
 
-def test_repeated_fits_earn_processes_that_one_alone_would_not_until_those_have_ended():
-    demand = cores._Demand()
-    assert [demand.is_worth_processes(2.5) for _ in range(4)] == [False, False, True, True]
-    assert not demand.is_worth_processes(0.01)
-    demand.last -= 1000
-    assert not demand.is_worth_processes(2.5) and demand.is_worth_processes(60)
+def test_work_goes_to_processes_once_it_pays_however_it_comes(monkeypatch):
+    clock, sent = [0.0], []
+
+    def work(batch, watch):  # an item is its seconds
+        clock[0] += sum(batch)
+        return list(batch)
+
+    def count_sent(items):
+        sent.clear()
+        assert cores.on_cores(work, items, Watch(2)) == items
+        return len(sent)
+
+    fake = SimpleNamespace(monotonic=lambda: clock[0], perf_counter=lambda: clock[0])
+    monkeypatch.setattr(cores, "time", fake)
+    monkeypatch.setattr(cores, "_demand", cores._Demand())
+    monkeypatch.setattr(cores, "_in_processes", lambda _, rest, *more: sent.extend(rest) or rest)
+    assert count_sent([40.0] + [0.01] * 10) == 0  # compiling says nothing of the rest
+    assert [count_sent([0.01] * 250) for _ in range(3)] == [0, 0, 248]  # as in a backtest
+    assert count_sent([0.01] * 5) == 0
+    clock[0] += 1000  # the workers have ended
+    assert count_sent([0.01] * 250) == 0
+    assert count_sent([0.001] * 2 + [1.0] * 100) > 80  # the first two are not like the rest

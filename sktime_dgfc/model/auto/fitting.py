@@ -16,6 +16,7 @@ from ..result import Fit
 from ..sampling.chains import Watch
 from ..sampling.convergence import Problem, convergence_problem
 from ..sampling.runs import OVERFLOW, Run, can_resume, has_failed, lag, prepare_run, refresh, sample
+from ..stages import Staged
 from ..survey.look import Survey, Wishes, supports_of, survey
 from ..table import Table
 from ..terms.steps import Steps
@@ -35,11 +36,12 @@ def compile_pool(n_series: int) -> None:
     prepare(steps_with_own_states(factors=n_series > 1))
 
 
-def _look(table: Table, wishes: Wishes, idle: Anomalies) -> tuple[Anomalies, Survey]:
+def _look(table: Table, wishes: Wishes, idle: Anomalies) -> Staged[tuple[Anomalies, Survey]]:
     """Survey a table with its suspects pulled in, judge its cells, and if need be look again."""
     running = idle.blank(table)
     shielded = pulled_in(running.values, wishes.nonnegative)
     first = survey(Table(shielded, table.rows), wishes)
+    yield
     anomalies, steps = with_events(
         idle, running, shielded, first.design, first.pilot(), first.curves, first.seasons
     )
@@ -94,21 +96,24 @@ def _go_on(
 
 def fit_pool(
     table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
-) -> Pool:
+) -> Staged[Pool]:
     """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
-    anomalies, found = _look(table, wishes, idle)
+    anomalies, found = yield from _look(table, wishes, idle)
+    yield
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)
     short = _first_run(sampling, plans)
     first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
-    runs = {
-        name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
-        for j, (name, plan) in enumerate(plans.items())
-        if first[plan.spec] == name
-    }
+    runs = {}
+    for j, (name, plan) in enumerate(plans.items()):
+        if first[plan.spec] == name:
+            runs[name] = yield from prepare_run(plan.spec, table, found, short, seed + (j << 96))
+    yield
     if not (fits := _sound(runs, watch)):
         raise FloatingPointError(OVERFLOW)
+    yield
     learned, direct = learn_weights(list(fits.values()))
+    yield
     weights = dict(zip(fits, learned.tolist(), strict=True))
     problem = _go_on({n: runs[n] for n in fits if weights[n]}, fits, short, sampling, watch)
     plans = {name: plan for name, plan in plans.items() if first[plan.spec] in fits}

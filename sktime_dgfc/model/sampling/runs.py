@@ -12,6 +12,7 @@ from ..margins.scales import typical_change
 from ..options import Sampling, Spec
 from ..prior import resolve
 from ..result import ByDraw, Fit, generator
+from ..stages import Staged
 from ..survey.look import Survey
 from ..table import Table
 from .chains import Job, Watch, has_overflowed, run_chains
@@ -78,8 +79,9 @@ def _resumed(old: Fit, spec: Spec, encoding: Encoding, values: Floats, job: Job)
 
 def prepare_run(
     spec: Spec, table: Table, survey: Survey, sampling: Sampling, seed: int, old: Fit | None = None
-) -> Run:
+) -> Staged[Run]:
     """Set up a model's chains, resuming those of old if they suit."""
+    yield
     values, hyper = table.values, resolve(spec.prior, spec.n_factors, spec.own)
     encoding = encode(spec, table, survey)
     check_fit_size(spec, sampling, encoding, len(values))
@@ -101,6 +103,7 @@ def prepare_run(
         run = Run(spec, encoding, table, seed, _resumed(old, spec, encoding, values, job))
         n_warmup = math.ceil(sampling.n_warmup / _RESUMED_WARMUP)
         return run.lasting(n_warmup, math.ceil(sampling.n_draws / _RESUMED_DRAWS))
+    yield
     states = cold_starts(rngs, spec, data, hyper, guess)
     return Run(spec, encoding, table, seed, job._replace(states=states))
 

@@ -16,10 +16,11 @@ from .term import Column, Term
 from .trend import DRIFT, INTERCEPT, Trend
 
 LEVELS, CHANGES = range(2)  # the two forms of each column
-_REMEMBERED, _MOST_BYTES = 24, 5e7  # sets of columns that a thread keeps, and their size in all
+_REMEMBERED = 128  # designs, or sets of their columns: enough for a batch of instances
+_MOST_BYTES = 5e7  # of the columns that a thread keeps
 
 
-@lru_cache(16)
+@lru_cache(_REMEMBERED)
 def _described(terms: tuple[Term, ...]) -> tuple[Column, ...]:
     return tuple(column for term in terms for column in term.describe())
 
