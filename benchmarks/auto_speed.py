@@ -140,7 +140,7 @@ def cores(args):
     show("Auto on two cores / on one", *in_turns(forecast(y, n_jobs=2), forecast(y), repeats=3))
     y = as_panel(load(args.data, "leaderboard")["hospital/M/short"].y.iloc[:, :400])
     calls = forecast(y, n_jobs=2), forecast(y, panel="joint"), forecast(y)
-    two, joint, one = in_turns(*calls, repeats=2)
+    two, joint, one = in_turns(*calls, repeats=4)  # the first starts the processes
     show("a panel on two cores / on one", two, one)
     show("joint / separate", joint, one)
 
