@@ -140,22 +140,26 @@ def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(mo
     assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)
 
 
-def test_instances_of_one_length_share_no_columns_if_their_dates_or_regressors_differ(rng):
-    def instance(start):
-        index = pd.period_range(start, periods=42, freq="M")
-        price = rng.normal(size=42)
-        return pd.DataFrame({"y": 50 + 3 * price + rng.normal(size=42), "price": price}, index)
+def test_remembered_columns_serve_no_other_dates_or_regressors(rng):
+    def afresh(call, *arguments):
+        with ThreadPoolExecutor(1) as thread:  # which remembers no columns
+            return thread.submit(call, *arguments).result()
 
     def forecast(frames):
-        both = pd.concat(frames)
-        forecaster = auto().fit(both[["y"]].groupby(level=0).head(40), both[["price"]])
-        return forecaster.predict([1, 2], both[["price"]])
+        return auto().fit(pd.concat(frames)).predict([1, 2])
 
-    frames = {"a": instance("2015-01"), "b": instance("2015-01"), "c": instance("2016-03")}
+    frames = {
+        start: pd.DataFrame(rng.normal(50, 3, 42), pd.period_range(start, periods=42, freq="M"))
+        for start in ("2015-01", "2016-03")
+    }
     together = forecast(frames)
     for name, frame in frames.items():
-        with ThreadPoolExecutor(1) as fresh:  # a thread that remembers no columns
-            assert fresh.submit(forecast, {name: frame}).result().equals(together.loc[[name]])
+        assert afresh(forecast, {name: frame}).equals(together.loc[[name]])
+
+    X = frames["2015-01"]
+    forecaster = auto().fit(X[:40] + rng.normal(size=(40, 1)), X)
+    for prices in (X, X + 1):
+        assert forecaster.predict([1], prices).equals(afresh(forecaster.predict, [1], prices))
 
 
 def test_every_answer_warning_and_error_is_the_same_from_processes(monkeypatch):

@@ -11,7 +11,7 @@ from conftest import ROOT
 
 pytestmark = pytest.mark.slow
 
-# A script without a main guard, which needs one small unit. The rest of the package stays unread.
+# A script without a main guard, which needs one small module. The rest of the package stays unread.
 SCRIPT = f"""
 import signal, sys, types
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -40,7 +40,7 @@ def compiled(process):
 
 def test_processes_that_start_together_compile_once_and_a_damaged_file_is_made_again(tmp_path):
     assert sorted(map(compiled, [start(tmp_path), start(tmp_path)])) == [False, True]
-    (file,) = tmp_path.glob("*/*.zip")
+    (file,) = tmp_path.glob("*/*.to_ranks.zip")
     file.write_bytes(file.read_bytes()[:1000])
     assert [compiled(start(tmp_path)) for _ in range(2)] == [True, False]
 
