@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels import pilot as loops
+from ..kernels.allocate import borrow
 from ..kernels.pilot import AVERAGE_RATE, RHO
 from ..kernels.tuples import Floats, Ints
 
@@ -182,8 +183,7 @@ def moving_average(z: Floats, rate: float = AVERAGE_RATE) -> Floats:
 
 def one_step_errors(z: Floats) -> Floats:
     """Return the errors of a forecast from two lags and a moving average."""
-    lags = loops.Lags(np.empty(z.shape[-1]), np.empty(z.shape[-1]), np.empty((3, 3)), np.empty(3))
-    loops.to_one_step_errors(rows := _as_rows(z), lags)
+    loops.to_one_step_errors(rows := _as_rows(z), borrow(loops.Lags, {"T": z.shape[-1]}))
     return rows.reshape(z.shape)
 
 
