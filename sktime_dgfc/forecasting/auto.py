@@ -7,28 +7,29 @@ import pandas as pd
 
 from . import reports
 from .base import BaseDGFCForecaster
-from .inputs.arguments import check_periods
+from .inputs.arguments import check_choice, check_periods
 from .instance import Recipe
 
 
 class AutoDGFCForecaster(BaseDGFCForecaster):
-    """A pool of three DGFC models, set up from the training data alone.
+    """Two DGFC models and a small pretrained network, set up from the training data alone.
 
-    The models disagree about what persists. In "cycles" series return to their means unless they
-    plainly wander; in "trends" every level drifts; in "changes" the last value is the best guess.
-    Their shares of the paths are learned from forecasts made inside the training rows.
-    On a long seasonal history, a regression for each step ahead earns up to half of each margin.
+    The models disagree about what persists, and share the paths equally. In "cycles" series return
+    to their means unless they plainly wander; in "trends" every level drifts. Each cell's paths
+    are then moved, in rank order, to quantiles that are pooled with the network's.
 
     Parameters
     ----------
     sp : float or list of float, optional
         Seasonal periods, in rows; 1 means none. By default the day, the week and the year are
         read from the index, by the wall clock, and other periods are searched for.
-    nonnegative, bounds, holidays, past_only, panel, point
+    network : bool, default=True
+        Pool with the network, which ships with the package and has seen only simulated series.
+    nonnegative, bounds, holidays, past_only, censored, expert, expert_weight, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200
         The most draws kept from each chain of each model. Chains stop sooner if their forecasts
-        agree: by default at 20. A forecast has up to 3 * n_chains * n_draws paths.
+        agree: by default at 20. A forecast has up to 2 * n_chains * n_draws paths.
     n_warmup : int, default=150
         The most sweeps that each chain discards first; it starts with about a quarter.
     thin, n_chains, n_jobs, progress, random_state
@@ -43,7 +44,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         "wild", "closed" or a "break" in level.
     choices_ : pandas.DataFrame
         For each model and series: the margin, the differencing, and the reason for them,
-        with any launch or end, and any share of the direct regressions.
+        with any launch or end.
     weights_ : pandas.Series
         Each model's share of the paths.
     posteriors_ : dict of Posterior
@@ -63,17 +64,21 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
     >>> forecaster.sp_
     [12.0]
     >>> forecaster.choices_["difference"].tolist()
-    ['log', False, 'log']
+    ['log', False]
     """
 
     def __init__(
         self,
         *,
         sp: float | Sequence[float] | None = None,
+        network: bool = True,
         nonnegative: bool | Mapping[Hashable, bool] = True,
         bounds: Any = None,
         holidays: Any = None,
         past_only: Sequence[Hashable] = (),
+        censored: Hashable | Mapping[Hashable, Hashable] = None,
+        expert: Any = None,
+        expert_weight: float = 0.5,
         panel: str = "separate",
         point: str = "mean",
         n_draws: int = 200,
@@ -85,10 +90,14 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         random_state: Any = None,
     ) -> None:
         self.sp = sp
+        self.network = network
         self.nonnegative = nonnegative
         self.bounds = bounds
         self.holidays = holidays
         self.past_only = past_only
+        self.censored = censored
+        self.expert = expert
+        self.expert_weight = expert_weight
         self.panel = panel
         self.point = point
         self.n_draws = n_draws
@@ -101,7 +110,9 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         super().__init__()
 
     def _recipe(self, common: Recipe, columns: pd.Index) -> Recipe:
-        return common if self.sp is None else common._replace(periods=check_periods(self.sp))
+        periods = None if self.sp is None else check_periods(self.sp)
+        network = check_choice("network", self.network, (True, False))
+        return common._replace(periods=periods, network=network)
 
     @property
     def sp_(self) -> Any:

@@ -18,15 +18,17 @@ from ..model.limits import check_covariance_size, default_paths
 from ..model.prediction.checks import wild_series
 from . import fitted as learning
 from . import reports, saving
-from .answers import Question
+from .answers import Question, Summary
 from .boundary import Boundary, all_or_nothing
 from .cautions import convergence_cautions, data_cautions, name_of
 from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
 from .horizon import Asked, ask, incomplete_rows, last_rows, row_labels
 from .inputs.arguments import check_bounds, check_choice, check_count, check_threads, per_column
-from .inputs.frames import as_numbers, rows_by_instance, with_columns, with_times
+from .inputs.frames import rows_by_instance, with_columns
 from .inputs.holidays import Sealed, is_calendar
+from .inputs.scenarios import as_ranges
 from .instance import Recipe
+from .outside import check_expert, with_expert
 from .tasks import Settings
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -82,6 +84,7 @@ class BaseDGFCForecaster(Boundary):
     def _settings(self, columns: pd.Index) -> Settings:
         check_choice("point", self.point, ("mean", "median"))
         check_choice("panel", self.panel, ("separate", "joint"))
+        check_expert(self.expert, self.expert_weight)
         nonnegative = per_column("nonnegative", self.nonnegative, (True, False), columns)
         common = Recipe(None, nonnegative, check_bounds(self.bounds, columns), self.holidays)
         recipe = self._recipe(common, columns)
@@ -92,6 +95,7 @@ class BaseDGFCForecaster(Boundary):
             warn(caution, category, self, _users_level())
 
     def _learned(self, fitted: learning.Fitted, cautions: list[str], sampled: bool) -> Self:
+        fitted = with_expert(fitted, self.expert, self.expert_weight)
         self._warn(cautions)
         if sampled:
             self._warn(convergence_cautions(fitted), ConvergenceWarning)
@@ -145,13 +149,16 @@ class BaseDGFCForecaster(Boundary):
             columns = pd.MultiIndex.from_product([list(columns), *levels])
         return pd.DataFrame(cells.transpose(1, 2, 0).reshape(len(index), -1), index, columns)
 
-    def _points(self, question: Question) -> Floats:
+    def _point(self, question: Question) -> Summary:
         if self.point == "median":
-            return question.summarise(self._n_paths(), lambda paths: quantiles(paths, [0.5]))
+            return lambda paths: quantiles(paths, [0.5])
         for key, part in self._fitted.instances.items():
             wild = wild_series(part.pool.lead())
-            question.found[key]["wild"] += [name_of(key, question.series[i]) for i in wild]
-        return question.summarise(self._n_paths(), lambda paths: path_mean(paths)[None])
+            question.found["wild"] += [name_of(key, question.series[i]) for i in wild]
+        return lambda paths: path_mean(paths)[None]
+
+    def _points(self, question: Question) -> Floats:
+        return question.summarise(self._n_paths(), self._point(question))
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
         return self._labelled(*self._answer(ask(self._fitted, fh), X, self._points))
@@ -199,23 +206,6 @@ class BaseDGFCForecaster(Boundary):
             k: (self._fitted.instance(k).history.rows_of(t, what), t) for k, t in labels.items()
         }
 
-    def _scenario(self, given: Any) -> pd.DataFrame:
-        columns = self._fitted.columns
-        if isinstance(given, pd.Series):
-            given = given.to_frame(
-                columns[0] if given.name is None and len(columns) == 1 else given.name
-            )
-        if not isinstance(given, pd.DataFrame) or not len(given):
-            raise TypeError(
-                "given must be a DataFrame with future times as rows and series as columns."
-            )
-        if unknown := [name for name in given.columns if name not in columns]:
-            raise ValueError(
-                f"given has the columns {unknown}, but those of y are {list(columns)}. "
-                "Use those names."
-            )
-        return as_numbers(with_times(given, "given"), "given").reindex(columns=columns)
-
     @all_or_nothing
     def predict_paths(
         self, fh: Any = None, X: Any = None, n_paths: int | None = None, given: Any = None
@@ -232,8 +222,9 @@ class BaseDGFCForecaster(Boundary):
             The default, n_chains * n_draws for each model, is what the other methods use.
             A joint panel of thousands of series gets fewer, but at least n_chains * n_draws.
         given : pandas.DataFrame, optional
-            Values that some series take at some future times; other cells are NaN or absent.
-            The other series, and earlier steps, respond. The parameters' posterior does not.
+            Values that some series take at some future times, or ranges as ``pandas.Interval``.
+            Other cells are NaN or absent. The other series, and earlier steps, respond.
+            The parameters' posterior does not.
 
         Returns
         -------
@@ -254,7 +245,7 @@ class BaseDGFCForecaster(Boundary):
         True
         """
         self.check_is_fitted()
-        scenario = None if given is None else self._scenario(given)
+        scenario = None if given is None else as_ranges(given, self._fitted.columns)
         fixed = {} if scenario is None else self._rows_of(scenario, "given")
         if fh is None and fixed:
             cutoffs = last_rows(self._fitted)
@@ -303,7 +294,7 @@ class BaseDGFCForecaster(Boundary):
         )
 
     def predict_missing(self, n_paths: int | None = None) -> PathDistribution:
-        """Return the joint distribution of the history's missing cells, a ragged last row included.
+        """Return the joint distribution of the history's missing and censored cells.
 
         Parameters
         ----------
@@ -313,7 +304,7 @@ class BaseDGFCForecaster(Boundary):
         Returns
         -------
         PathDistribution
-            Over the rows that have a missing cell; observed cells keep their values. Use its
+            Over the rows that have such a cell; exact cells keep their values. Use its
             ``quantile``, ``mean`` and ``sample``, or the array ``paths``.
 
         Examples
@@ -328,7 +319,9 @@ class BaseDGFCForecaster(Boundary):
         """
         self.check_is_fitted()
         asked, count = incomplete_rows(self._fitted), self._n_paths(n_paths)
-        return self._distribution(*self._answer(asked, None, lambda q: q.missing(count)))
+        return self._distribution(
+            *self._answer(asked, None, lambda q: q.paths(count, fill_gaps=True))
+        )
 
     @all_or_nothing
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
@@ -347,7 +340,7 @@ class BaseDGFCForecaster(Boundary):
         pandas.DataFrame
             Rows as from ``predict``, and columns (series, component) that sum to its result:
             "level", "factors", then whichever the model has of each season, "evolving season",
-            "calendar", "holidays", each column of X and Auto's "direct regression".
+            "calendar", "holidays", each column of X, and what the "network" and the "expert" change.
 
         Examples
         --------
@@ -360,11 +353,10 @@ class BaseDGFCForecaster(Boundary):
         """
         self.check_is_fitted()
         asked, X = ask(self._fitted, self._check_fh(fh)), self._check_X(X)[0]
-        (points, (names, effects)), index = self._answer(
-            asked, X, lambda q: (self._points(q), q.effects())
+        (names, parts), index = self._answer(
+            asked, X, lambda q: q.components(self._n_paths(), self._point(q))
         )
-        parts = np.vstack([points - effects.sum(axis=0), effects])
-        table = self._labelled(parts, index, ["level", *names])
+        table = self._labelled(parts, index, names)
         return table.rename_axis(columns=["series", "component"])
 
     def _residuals(self, y: pd.DataFrame, X: pd.DataFrame | None) -> pd.DataFrame:

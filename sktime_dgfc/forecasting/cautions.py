@@ -49,6 +49,8 @@ MESSAGES = {
     "empty": "y has no values of {}, which is left out. "
     'With panel="joint" it would get the forecast of its group.',
     "newcomer": "y has no values of {}, which gets the forecast of its group.",
+    "silent": "The expert gave NaN for some cells of {}, which are forecast without it. "
+    "Check that it suits those series.",
     "far": "Column {} of X is far outside its range in the history, so its effect is held at that "
     "of a nearer value. Check its units, or fit again once the history has such values.",
 }
@@ -160,6 +162,6 @@ def horizon_findings(
     seen = ~np.isnan(history.values)
     if period and (rows.on_wall_clock() or period > 1):
         past, slots = timeline_rows(history, history.exog), week_slots(rows, period)[future]
-        for i in np.flatnonzero(seen.sum(axis=0) < seen.any(axis=1).sum()):
+        for i in np.flatnonzero(seen.any(axis=0) & (seen.sum(axis=0) < seen.any(axis=1).sum())):
             if np.isin(slots, never_open(seen[:, i], past, period)).any():
                 yield "unseen", series[i]

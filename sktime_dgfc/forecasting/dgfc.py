@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..model.limits import LIMITS
 from ..model.options import Difference, MarginKind, Spec
 from ..model.prior import Prior
 from .base import BaseDGFCForecaster
@@ -56,6 +57,14 @@ class DGFCForecaster(BaseDGFCForecaster):
     past_only : list of labels, default=()
         The columns of X whose future is unknown. They are forecast too, and their uncertainty is
         passed on. ``predict`` needs only the other columns, and ignores these.
+    censored : label or a mapping of them by column, optional
+        A flag in X that is true where y is only a lower bound, as on a day that sold out.
+        Forecasts are then of the uncensored values, and do not need the flag.
+    expert : sktime forecaster, optional
+        Any that has quantiles. A clone of it is fitted, and its quantiles are pooled with ours.
+        The paths keep their dependence and their support.
+    expert_weight : float, default=0.5
+        The expert's share, before narrower forecasts are favoured. With 1 it gives the margins.
     panel : {"separate", "joint"}, default="separate"
         "joint" fits the instances of a panel as one model, with shared factors and effects. Any
         ``__total`` rows are then the sums of their parts, on every path.
@@ -116,6 +125,9 @@ class DGFCForecaster(BaseDGFCForecaster):
         bounds: Any = None,
         holidays: Any = None,
         past_only: Sequence[Hashable] = (),
+        censored: Hashable | Mapping[Hashable, Hashable] = None,
+        expert: Any = None,
+        expert_weight: float = 0.5,
         panel: str = "separate",
         point: str = "mean",
         prior: Prior | None = None,
@@ -141,6 +153,9 @@ class DGFCForecaster(BaseDGFCForecaster):
         self.bounds = bounds
         self.holidays = holidays
         self.past_only = past_only
+        self.censored = censored
+        self.expert = expert
+        self.expert_weight = expert_weight
         self.panel = panel
         self.point = point
         self.prior = prior
@@ -186,6 +201,8 @@ class DGFCForecaster(BaseDGFCForecaster):
             sharing=check_choice("share_effects", self.share_effects, (False, True)),
         )
         periods, lags = check_periods(self.sp), check_count("exog_lags", self.exog_lags, 0)
+        if lags > LIMITS["lags"]:
+            raise ValueError(f"exog_lags must be at most {LIMITS['lags']:,}; got {lags:,}.")
         if spec.evolving and not (periods and "power" in margins):
             raise ValueError(
                 'evolving_season needs a season and a fixed curve: set sp, and margin="power".'

@@ -1,5 +1,6 @@
 """All that a forecaster has learned, and how frames add to it."""
 
+import threading
 import zlib
 from functools import cache
 from typing import Any, NamedTuple
@@ -23,6 +24,15 @@ from .instance import Instance, Recipe, can_filter
 from .tasks import Settings, Task, naming, run_tasks
 
 
+class Expert:
+    """A clone of the user's expert, its weight, and the last answer that it gave."""
+
+    def __init__(self, forecaster: Any, weight: float) -> None:
+        self.forecaster, self.weight = forecaster, weight
+        self.last: dict[Any, Any] = {}  # by question
+        self.lock = threading.Lock()  # a forecaster stores the horizon that it is asked for
+
+
 class Fitted(NamedTuple):
     """A fitted forecaster's state, which is never changed in place."""
 
@@ -32,6 +42,7 @@ class Fitted(NamedTuple):
     instances: dict[Key, Instance]  # a joint panel has one, with the empty key
     nodes: Nodes | None  # of a joint panel
     empty: tuple[Key, ...] = ()  # separate instances that have had no value, and are left out
+    expert: Expert | None = None
 
     def series(self) -> pd.Index:
         """Return the names of an instance's series."""
@@ -86,6 +97,11 @@ def _check_values(history: History, recipe: Recipe) -> None:
     by_member = np.isnan(values).all(axis=0).reshape(len(history.spans), -1)
     if (empty := by_member.all(axis=0)).any():
         raise SeriesError(int(empty.argmax()), "of y has only missing values. Drop it.")
+    if (vague := np.isnan(history.exact()).all(axis=0) & ~by_member.ravel()).any():
+        raise SeriesError(
+            int(vague.argmax()),
+            "of y has only censored values, which put no upper limit on it. Drop it, or its flags.",
+        )
     low, high = np.transpose(recipe.bounds * len(history.spans))
     if (outside := (values < low) | (values > high)).any():
         row, i = np.argwhere(outside)[0]
@@ -107,6 +123,7 @@ def _take_in(
 ) -> Fitted:
     """Add the frames to the histories, which for new instances are in starts; then model them."""
     series, sources, tasks = fitted.series(), fitted.coding.sources(), []
+    flags = fitted.parts(fitted.coding.censoring(X))
     regressors = fitted.parts(fitted.coding.encode(X, cautions))
     sampling, seed = check_sampling(settings.params), draw_seed(settings.params["random_state"])
     for key, part in fitted.parts(y).items():
@@ -116,9 +133,10 @@ def _take_in(
             continue
         old = None if key in starts else fitted.instances[key]
         with naming(key, series):
-            history = merged(
-                old.history if old else starts[key], part, regressors.get(key), sources
-            )
+            if flags and key not in flags:
+                raise ValueError("X has no rows of it, and so lacks the flag that censored names.")
+            before = old.history if old else starts[key]
+            history = merged(before, part, regressors.get(key), flags.get(key), sources)
             kind = "joint series" if fitted.nodes else "series"
             check_table_size(len(history.values), len(series), sampling, kind=kind)
             _check_values(history, settings.recipe)
@@ -127,7 +145,7 @@ def _take_in(
         forced = bool(old and not resample and not can_filter(old, history))
         if forced:
             cautions.append(
-                "y has a new instance, or values at a time that has never been open, "
+                "y has a new instance, a first censored value, or values at a newly open time, "
                 "so the parameters were sampled again although update_params is False."
             )
         # Each instance has its own noise, whatever else the panel holds.
@@ -164,7 +182,8 @@ def learn(
             f"y has too few rows: {most} with data, where at least {FEWEST_ROWS} are needed. "
             "Pass a longer history."
         )
-    nodes, coding = None, learn_coding(X, settings.params["past_only"])
+    nodes = None
+    coding = learn_coding(X, settings.params["past_only"], settings.params["censored"], y.columns)
     if settings.params["panel"] == "joint" and () not in places:
         check_nodes(nodes := Nodes((), ()).with_keys(list(places)))
     empty = () if nodes else tuple(key for key, rows in places.items() if not seen[rows].any())
@@ -177,6 +196,8 @@ def learn(
 
 def _grid_like(history: History, times: pd.Index) -> tuple[pd.Index, Grid]:
     """Return the timeline of some times, with the steps of another history."""
+    if times[0] < history.timeline[0] and len(times) >= FEWEST_ROWS:
+        return regular_index(times)
     beyond = int(history.rows_of(times[-1:], "y")[0]) + 1 - len(history.timeline)
     return part_of(extended(history.timeline, history.grid, max(beyond, 0)), history.grid, times)
 
@@ -189,23 +210,24 @@ def update(
     resample: bool,
     cautions: list[str],
 ) -> Fitted:
-    """Take in new or revised rows, and for a joint panel new instances."""
+    """Take in new or revised rows, and new instances."""
     places, starts = rows_by_instance(y.index), {}
-    keys = [key for key in places if key not in fitted.empty]
-    if woken := {k: places[k] for k in fitted.empty if y.iloc[places.get(k, [])].count().any()}:
-        longest = max(
-            (one.history for one in fitted.instances.values()), key=lambda h: len(h.timeline)
-        )
-        for key, rows in woken.items():
-            times = y.index.get_level_values(-1)[rows]
-            starts[key] = empty_history(*_grid_like(longest, times), len(fitted.coding.sources()))
-        fitted = fitted._replace(empty=tuple(key for key in fitted.empty if key not in woken))
-    if fitted.nodes and y.index.nlevels == len(fitted.key_names) + 1:
-        check_nodes(nodes := fitted.nodes.with_keys(keys))
+    if y.index.nlevels != len(fitted.key_names) + 1:
+        fitted.instance(next(iter(places)))  # which is refused
+    if fitted.nodes:
+        check_nodes(nodes := fitted.nodes.with_keys(list(places)))
         fitted = fitted._replace(nodes=nodes)
-    else:
-        for key in keys:
-            fitted.instance(key)
+    elif new := [key for key in places if key not in fitted.instances]:
+        histories = (one.history for one in fitted.instances.values())
+        longest = max(histories, key=lambda history: len(history.timeline))
+        for key in new:
+            if y.iloc[places[key]].count().any():
+                times = y.index.get_level_values(-1)[places[key]]
+                with naming(key, ()):
+                    grid = _grid_like(longest, times)
+                starts[key] = empty_history(*grid, len(fitted.coding.sources()))
+        empty = [key for key in dict.fromkeys([*fitted.empty, *new]) if key not in starts]
+        fitted = fitted._replace(empty=tuple(empty))
     return _take_in(
         fitted, with_columns(y, fitted.columns, "y"), X, settings, starts, resample, cautions
     )

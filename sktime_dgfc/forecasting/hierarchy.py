@@ -122,16 +122,25 @@ def _check_totals(nodes: Nodes, history: History, y: pd.DataFrame) -> int:
 
 
 def node_cells(
-    sums: sparse.csr_array, begun: np.ndarray, piece: Floats, at: Ints, nodes: Ints
+    sums: sparse.csr_array,
+    begun: np.ndarray,
+    ended: np.ndarray,
+    piece: Floats,
+    at: Ints,
+    nodes: Ints,
 ) -> Floats:
     """Return (., cell, column): for each cell, the sum of its node's members at its row.
 
-    piece is (., row, series), and begun (row, member). A member counts as zero before its first
-    row, and a node none of whose members has begun is NaN.
+    piece is (., row, series), begun (row, member) and ended (row, series). A member counts as zero
+    before its first row and once it has ended, and a node none of whose members has begun is NaN.
     """
-    members = piece.reshape(len(piece), *begun.shape, -1)
-    out = np.empty((len(piece), len(at), members.shape[3]))
-    for t, running in enumerate(begun):
+    width = piece.shape[2] // begun.shape[1]
+    members = np.where(ended, 0.0, piece) if ended.any() else piece
+    members, out = (
+        members.reshape(len(piece), *begun.shape, width),
+        np.empty((len(piece), len(at), width)),
+    )
+    for t, running in enumerate(begun if len(piece) else ()):
         parts = sums[nodes[at == t]]
         flat = (members[:, t] * running[:, None]).swapaxes(0, 1).reshape(len(running), -1)
         totals = np.where((parts @ running)[:, None] > 0, parts @ flat, np.nan)

@@ -53,13 +53,13 @@ def row_labels(fitted: Fitted, asked: Asked) -> pd.Index:
 
 
 def incomplete_rows(fitted: Fitted) -> Asked:
-    """Return the open rows of each instance's history that have a missing cell."""
+    """Return the open rows of each instance's history that have a missing or censored cell."""
     asked = {}
     for key, instance in fitted.instances.items():
         history = instance.history
         rows = instance.pool.lead().rows.number
         missing = (
-            np.isnan(history.values[rows]).reshape(len(rows), len(history.spans), -1).any(axis=2)
+            np.isnan(history.exact()[rows]).reshape(len(rows), len(history.spans), -1).any(axis=2)
         )
         missing &= rows[:, None] >= history.spans[:, 0]
         by_node = missing.T if fitted.nodes is None else fitted.nodes.sums() @ missing.T > 0

@@ -1,28 +1,24 @@
 """One history, and the models fitted to it."""
 
 import math
-import pickle
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from ..model.anomalies.found import Anomalies
-from ..model.anomalies.zeros import find_idle
-from ..model.auto.fitting import compile_pool, filter_pool, fit_pool, judge_again, refresh_pool
+from ..model.auto.fitting import filter_pool, filter_with_anomalies, fit_pool
 from ..model.calendar.holidays import Calendar, Holidays
 from ..model.calendar.opening import never_open, week_slots
 from ..model.calendar.rows import Rows
 from ..model.calendar.seasons import Season, Seasons, natural_seasons, row_seasons
-from ..model.newcomers import with_newcomers
+from ..model.newcomers import Newcomer, with_newcomers
 from ..model.options import Bounds, MarginKind, Sampling, Spec
 from ..model.pool import Pool
 from ..model.sampling.chains import Watch
 from ..model.sampling.convergence import convergence_problem
 from ..model.sampling.runs import OVERFLOW, has_failed, prepare_run, sample
-from ..model.stages import Staged
 from ..model.survey.look import Wishes, plain_survey
-from ..model.table import FEWEST_ROWS, Table
+from ..model.table import Table
 from .inputs.calendars import clock_rows
 from .inputs.history import History
 from .inputs.holidays import calendars_of
@@ -43,6 +39,7 @@ class Recipe(NamedTuple):
     lags: int = 0  # of X, with a spec
     unknown: tuple[int, ...] = ()  # the columns of X, as numbers, whose future is
     groupings: Ints = np.zeros((0, 0), np.int64)  # see ``grouping``
+    network: bool = False
 
 
 class Activity(NamedTuple):
@@ -59,10 +56,9 @@ class Activity(NamedTuple):
             return begun
         return begun & ~np.isin(week_slots(rows, self.period), self.closed)
 
-    def equals(self, other: "Activity") -> bool:
-        """Say whether the same rows are open."""
-        same_slots = self.period == other.period and np.array_equal(self.closed, other.closed)
-        return same_slots and self.first == other.first
+    def has_same_hours(self, other: "Activity") -> bool:
+        """Say whether the same slots are closed."""
+        return self.period == other.period and np.array_equal(self.closed, other.closed)
 
 
 class Instance(NamedTuple):
@@ -74,14 +70,6 @@ class Instance(NamedTuple):
     pool: Pool
     seed: int
     holiday_years: tuple[int, int] | None = None  # that all its calendars cover
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Travel as a plain pickle: cloudpickle takes twice as long over many small arrays."""
-        return _unpickled, (pickle.dumps(tuple(self), protocol=4),)
-
-
-def _unpickled(fields: bytes) -> Instance:
-    return Instance(*pickle.loads(fields))
 
 
 def timeline_rows(history: History, exog: Floats) -> Rows:
@@ -101,9 +89,14 @@ def _opening_hours(values: Floats, rows: Rows, recipe: Recipe) -> Activity:
     return Activity(period, never_open(np.isfinite(values).sum(axis=1) > 0, rows, period))
 
 
-def _table(values: Floats, rows: Rows, activity: Activity) -> Table:
-    is_open = activity.is_open(rows)
-    return Table(values, rows) if is_open.all() else Table(values[is_open], rows.take(is_open))
+def _table(
+    history: History, rows: Rows, activity: Activity, recipe: Recipe
+) -> tuple[Table, tuple[Newcomer, ...]]:
+    """Return the open rows, with values lent to the series that have none."""
+    if history.censored is not None:
+        rows = rows._replace(least=np.where(history.censored, history.values, np.nan))
+    table, is_open = Table(history.exact(), rows), activity.is_open(rows)
+    return with_newcomers(table if is_open.all() else table.take(is_open), recipe.groupings)
 
 
 def _wishes(history: History, rows: Rows, table: Table, recipe: Recipe) -> tuple[Wishes, Seasons]:
@@ -121,15 +114,6 @@ def _wishes(history: History, rows: Rows, table: Table, recipe: Recipe) -> tuple
     return Wishes(seasons, holidays, *supports, search, recipe.unknown, recipe.groupings), short
 
 
-def _from_first_launch(activity: Activity, table: Table, idle: Anomalies) -> Activity:
-    """Leave out the rows before every series' launch, but for the fewest that a model needs."""
-    running = np.isfinite(idle.blank(table).values).sum(axis=1) > 0
-    if (table.values[: running.argmax()] == 0).any():
-        place = min(int(running.argmax()), len(running) - FEWEST_ROWS)
-        return activity._replace(first=int(table.rows.number[max(place, 0)]))
-    return activity
-
-
 def _single(
     spec: Spec,
     lags: int,
@@ -139,7 +123,7 @@ def _single(
     seed: int,
     old: Pool | None,
     watch: Watch,
-) -> Staged[Pool]:
+) -> Pool:
     n = table.values.shape[1]
     members = n // len(spec.margins)
     spec = spec._replace(
@@ -152,7 +136,7 @@ def _single(
         sharing=spec.sharing or members > 1,
     )
     found = plain_survey(table, wishes, trend=MarginKind.POWER in spec.margins, lags=lags)
-    run = yield from prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
+    run = prepare_run(spec, table, found, sampling, seed, old.lead() if old else None)
     (fit,) = sample([run], watch)
     if has_failed(fit):
         raise FloatingPointError(OVERFLOW)
@@ -178,51 +162,50 @@ def fit_instance(
     seed: int,
     old: Instance | None,
     watch: Watch,
-) -> Staged[Instance]:
+) -> Instance:
     """Sample the models of a history, going on from those of old where they suit."""
     rows = timeline_rows(history, history.exog)
     activity = _opening_hours(history.values, rows, recipe)
-    table, newcomers = with_newcomers(_table(history.values, rows, activity), recipe.groupings)
-    wishes, left_out = _wishes(history, rows, table, recipe)
-    old = old if old and _same_series(old, history) else None
-    if recipe.spec is not None:
-        before = old.pool if old else None
-        pool = yield from _single(
-            recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch
-        )
+    table, newcomers = _table(history, rows, activity, recipe)
+    goes_on = old and _same_series(old, history) and activity.has_same_hours(old.activity)
+    before = old.pool if old and goes_on else None
+
+    def wishes_for(part: Table) -> Wishes:
+        return _wishes(history, rows, part, recipe)[0]
+
+    if recipe.spec is None:
+        pool = fit_pool(table, wishes_for, before, sampling, seed, watch)
     else:
-        compile_pool(table.values.shape[1])
-        idle = find_idle(table, wishes)
-        activity = _from_first_launch(activity, table, idle)
-        if activity.first:
-            begun = table.rows.number >= activity.first
-            table = Table(table.values[begun], table.rows.take(begun))
-            wishes, left_out = _wishes(history, rows, table, recipe)
-        if old and activity.equals(old.activity):
-            refreshed = refresh_pool(old.pool, table, wishes, idle, sampling, watch)
-            if refreshed:
-                return old._replace(history=history, pool=refreshed._replace(newcomers=newcomers))
-        yield
-        pool = yield from fit_pool(table, wishes, idle, sampling, seed, watch)
-    pool = pool._replace(newcomers=newcomers)
+        wishes = wishes_for(table)
+        pool = _single(recipe.spec, recipe.lags, table, wishes, sampling, seed, before, watch)
+    if len(pool.lead().values) < len(table.values):
+        activity = activity._replace(first=int(pool.lead().rows.number[0]))
+    wishes, left_out = _wishes(history, rows, pool.lead().table(), recipe)
+    pool = pool._replace(newcomers=newcomers, network=recipe.network)
     return Instance(history, activity, left_out, pool, seed, _covered_years(wishes.holidays))
 
 
 def can_filter(old: Instance, history: History) -> bool:
-    """Say whether the old parameters can take in a history: no new member, no newly open time."""
+    """Say whether the old parameters can take in a history.
+
+    They cannot if it has a new member or a newly open time, or censors a differenced series.
+    """
     known = len(old.history.values)
     closed = ~old.activity.is_open(timeline_rows(history, history.exog))[known:]
-    return _same_series(old, history) and bool(np.isnan(history.values[known:][closed]).all())
+    differenced = np.any([fit.encoding.design_of() for fit in old.pool.fits.values()], axis=0)
+    if not _same_series(old, history):
+        return False
+    if history.censored is not None and history.censored[:, differenced].any():
+        return False
+    return bool(np.isnan(history.values[known:][closed]).all())
 
 
 def filter_instance(history: History, recipe: Recipe, old: Instance) -> Instance:
     """Move each draw's state on to the end of a history."""
     rows = timeline_rows(history, history.exog)
-    table, newcomers = with_newcomers(_table(history.values, rows, old.activity), recipe.groupings)
-    pool = old.pool._replace(newcomers=newcomers)
+    table, newcomers = _table(history, rows, old.activity._replace(first=0), recipe)
     if recipe.spec is None:
-        every_row = _table(history.values, rows, old.activity._replace(first=0))
-        wishes = _wishes(history, rows, every_row, recipe)[0]
-        anomalies = judge_again(pool, table, wishes, find_idle(every_row, wishes))
-        table, pool = anomalies.blank(table), pool._replace(anomalies=anomalies)
-    return old._replace(history=history, pool=filter_pool(pool, table))
+        pool = filter_with_anomalies(old.pool, table, _wishes(history, rows, table, recipe)[0])
+    else:
+        pool = filter_pool(old.pool, table)
+    return old._replace(history=history, pool=pool._replace(newcomers=newcomers))

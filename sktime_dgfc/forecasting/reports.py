@@ -70,8 +70,8 @@ def _lifetime(instance: Instance, i: int) -> str:
     note = ""
     if len(closed) and np.count_nonzero(closed < running[0]) > np.diff(running).max(initial=1):
         note += f"; launched at {timeline[running[0]]}, and the zeros before are left out"
-    idleness = instance.pool.anomalies.idleness
-    if any(one.series == i and one.shut * (1 - one.reopens) > 0.5 for one in idleness):
+    processes = instance.pool.anomalies.processes
+    if any(one.series == i and one.shut * (1 - one.reopens) > 0.5 for one in processes):
         note += f"; discontinued from {timeline[seen[seen > running[-1]][0]]}, most likely for good"
     return note
 
@@ -79,8 +79,8 @@ def _lifetime(instance: Instance, i: int) -> str:
 def anomalies(instance: Instance, series: pd.Index) -> pd.DataFrame:
     """Return the cells that were judged wild, closed or a break, in order of time."""
     found = instance.pool.anomalies
-    kinds = {"wild": found.wild, "closed": found.closed, "break": found.breaks}
-    row, which, probability, *_ = map(np.concatenate, zip(*kinds.values(), strict=True))
+    kinds = {"wild": found.outliers, "closed": found.closed, "break": found.shifts}
+    row, which, probability = map(np.concatenate, zip(*kinds.values(), strict=True))
     table = {
         "time": instance.history.timeline[row],
         "series": pd.Index(list(series), tupleize_cols=False)[which],
@@ -93,8 +93,6 @@ def anomalies(instance: Instance, series: pd.Index) -> pd.DataFrame:
 def choices(instance: Instance, series: pd.Index) -> pd.DataFrame:
     """Return how each model treats each series, and why."""
     pool, notes = instance.pool, [_lifetime(instance, i) for i in range(len(series))]
-    for i, share in enumerate(pool.direct):
-        notes[i] += f"; direct regressions have {share:.0%} of the forecast"
     rows = [
         (
             margin.value,

@@ -10,12 +10,13 @@ from sktime.utils.parallel import parallelize
 
 from ..model.options import SeriesError
 from ..model.sampling.chains import Watch, watching
-from ..model.stages import Staged, in_step
-from .cores import on_cores, one_blas_thread
+from .cores import batches, on_cores, one_blas_thread
 from .inputs.arguments import check_sampling
 from .inputs.frames import Key
 from .inputs.history import History
 from .instance import Instance, Recipe, filter_instance, fit_instance
+
+_BATCHES_SENT = 64  # at most, to a back end: enough to keep its workers evenly busy
 
 
 class Settings(NamedTuple):
@@ -51,29 +52,27 @@ def naming(key: Key, series: Sequence[Hashable]) -> Iterator[None]:
         raise ValueError(f"In instance {key if len(key) > 1 else key[0]!r}: {error}") from None
 
 
-def _staged(settings: Settings, series: pd.Index, task: Task, watch: Watch) -> Staged[Instance]:
-    with naming(task.key, series):
-        history, recipe = task.history, task.recipe
-        if task.old and not task.resample:
-            return filter_instance(history, recipe, task.old)
-        sampling = check_sampling(settings.params)
-        return (yield from fit_instance(history, recipe, sampling, task.seed, task.old, watch))
-
-
 def _run_batch(
     settings: Settings, series: pd.Index, tasks: Sequence[Task], watch: Watch
 ) -> list[Instance]:
-    return in_step([_staged(settings, series, task, watch) for task in tasks])
+    sampling, done = check_sampling(settings.params), []
+    for key, history, recipe, seed, old, resample in tasks:
+        with naming(key, series):
+            if old and not resample:
+                done.append(filter_instance(history, recipe, old))
+            else:
+                done.append(fit_instance(history, recipe, sampling, seed, old, watch))
+    return done
 
 
-def _run_in_worker(task: Task, meta: dict[str, Any]) -> Instance:
+def _run_in_worker(tasks: Sequence[Task], meta: dict[str, Any]) -> list[Instance]:
     watch = Watch(check_sampling(meta["settings"].params).n_threads)  # here, where it is a worker
     with one_blas_thread():
-        return _run_batch(meta["settings"], meta["series"], [task], watch)[0]
+        return _run_batch(meta["settings"], meta["series"], tasks, watch)
 
 
 def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[Instance]:
-    """Carry out the tasks: a panel's on sktime's back end if one is set, and else on all cores."""
+    """Carry out the tasks: a panel's on sktime's back end if one is set, and else on threads."""
     backend, sampling = settings.config["backend:parallel"], check_sampling(settings.params)
     if len(tasks) < 2:
         with one_blas_thread(), watching(sampling.n_threads, sampling.progress, "sweep") as watch:
@@ -81,6 +80,9 @@ def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[I
     if backend not in (None, "None"):
         meta = {"settings": settings, "series": series}
         options = settings.config["backend:parallel:params"]
-        return parallelize(_run_in_worker, tasks, meta, backend.removesuffix("_lazy"), options)
+        parts = batches(tasks, 1 + len(tasks) // _BATCHES_SENT)
+        done = parallelize(_run_in_worker, parts, meta, backend.removesuffix("_lazy"), options)
+        return [instance for batch in done for instance in batch]
+    sizes = [task.history.values.size * sampling.n_warmup for task in tasks]
     with watching(sampling.n_threads, sampling.progress, "instance") as watch:
-        return on_cores(partial(_run_batch, settings, series), tasks, watch)
+        return on_cores(partial(_run_batch, settings, series), tasks, sizes, watch)

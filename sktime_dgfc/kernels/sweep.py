@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 from .compiler.jit import NAMELESS, Step, entry, kernel
 from .compiler.reference import by_reference, call_step
 from .conditionals import dynamics, latents, loadings, rounds, shrinkage
+from .conditionals.censored import is_censored
 from .conditionals.factors import Solve, draw_factors, prepare_factors
 from .moves import remix
 from .moves.factor_warps import FactorWarp, warp_without_factors
@@ -58,7 +59,7 @@ def _to_warp(rng: Rng, data: Data, sweep: int) -> int:
     """Return the series to warp with the factors integrated out, or -1."""
     i = pick(rng, len(data.n_groups))
     due = data.moves and sweep % _WARP_EVERY == 0
-    return i if due and data.n_groups[i] > 0 else -1
+    return i if due and data.n_groups[i] > 0 and not is_censored(data, i) else -1
 
 
 @Step

@@ -29,8 +29,9 @@ PHI, PSI, LEVEL_VAR, SLOPE_VAR, LAG_1, LAG_2, FAST_VAR = range(7)
 class Data(NamedTuple):
     """What the sampler knows of the observations, and which terms the model has."""
 
-    order: Annotated[Ints, "n", "T"]  # times: observed cells by value, then missing ones
+    order: Annotated[Ints, "n", "T"]  # times: exact cells by value, censored, and missing
     edges: Annotated[Ints, "n", "T + 1"]  # tie group j is order[edges[j]:edges[j + 1]]
+    above: Annotated[Ints, "n", "T + 1"]  # likewise, the censored cells that lie above group j
     n_groups: Annotated[Ints, "n"]  # zero for a series with a fixed (power) link
     lower: Annotated[Floats, "n", "T"]  # fixed bounds of the cells that are not ranked
     upper: Annotated[Floats, "n", "T"]

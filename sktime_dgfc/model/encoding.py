@@ -8,10 +8,10 @@ import numpy as np
 from ..kernels.tuples import Floats, Ints
 from .calendar.rhythms import Rhythms, learn_rhythms
 from .calendar.rows import Rows
-from .margins.power import PowerMargin, power_margins, squeezed
+from .margins.power import PowerMargin, power_margins
 from .margins.ranks import RankMargin, rank_margin
 from .margins.scales import Scale, check_loggable, find_scale, find_support, pack_size
-from .options import MarginKind, Spec
+from .options import MarginKind, SeriesError, Spec
 from .pilot import Ridge, affordable
 from .survey.look import Survey
 from .table import FEWEST_ROWS, Table
@@ -92,12 +92,24 @@ def _curves_of_changes(
     return power_margins(working, supports, True, Ridge(columns, sd, ~np.isnan(working)))[0]
 
 
+def _check_censoring(spec: Spec, table: Table) -> None:
+    """Refuse censored values of a differenced series: they put no bound on any one change."""
+    for i in np.flatnonzero(np.isfinite(table.lower_bounds()).any(axis=0)).tolist():
+        if spec.differences[i]:
+            raise SeriesError(
+                i,
+                "has censored values, so it cannot be differenced. "
+                'Use difference=False for it, with own_dynamics=True and margin="power".',
+            )
+
+
 def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
     """Learn each series' scale and margin. The echoes follow when the sampler's data are made."""
     values, design = table.values, survey.design
     smooth = [kind is not MarginKind.STEP for kind in spec.margins]
-    # Auto, whose growth is held, has judged the wild values already.
-    tamed = [not spec.held and (smooth[i] or bool(kind)) for i, kind in enumerate(spec.differences)]
+    exposed = [smooth[i] or bool(kind) for i, kind in enumerate(spec.differences)]  # to outliers
+    tamed = [is_exposed and not spec.screened for is_exposed in exposed]
+    _check_censoring(spec, table)
     scales = tuple(
         find_scale(y, support, spec.differences[i], tamed[i], spec.held, i)
         for i, (y, support) in enumerate(zip(values.T, survey.supports, strict=True))
@@ -107,8 +119,6 @@ def encode(spec: Spec, table: Table, survey: Survey) -> Encoding:
     varies |= np.isfinite(values).sum(axis=0) < FEWEST_ROWS  # too few to say that it does not
     fixed = varies & [kind is MarginKind.POWER for kind in spec.margins]
     margins: list[Margin] = list(survey.curves)
-    if spec.squeezed and not all(spec.differences):
-        margins[:] = squeezed(survey.curves, survey.latents, survey.pilot())
     if changes := [i for i, scale in enumerate(scales) if fixed[i] and scale.difference]:
         own = [scales[i] for i in changes]
         curves = _curves_of_changes(working[changes], own, design, table.rows)

@@ -16,10 +16,12 @@ LIMITS = {
     "draws": 1_000_000,
     "paths": 10_000_000,
     "steps": 100_000,
+    "lags": 1_000,
     "conditions": 1_000,
 }
 _MOST_BYTES = 8e9
 _PIECE_BYTES = 3e7
+_PATH_STATE, _PATH_LABELS = 12, 12  # numbers that a path takes for each series, and in all
 _PATH_CELLS = 4_000_000  # paths times series; each holds its states throughout a forecast
 
 
@@ -99,10 +101,15 @@ def check_fit_size(spec: Spec, sampling: Sampling, encoding: Encoding, rows: int
     check_table_size(rows, len(spec.margins), sampling, spec.n_factors, encoding.n_coef(), knots)
 
 
-def check_forecast_size(paths: int, steps: int, cells: int) -> None:
+def check_forecast_size(paths: int, steps: int, cells: int, series: int) -> None:
     """Refuse a forecast that is too large; cells counts those of a path that are held at once."""
     remedy = "Shorten the horizon fh, lower n_paths or n_draws, or ask only for quantiles."
-    check_size(8.0 * paths * 3 * cells, remedy, paths=paths, steps=steps)
+    check_size(
+        8.0 * paths * (3 * cells + _PATH_STATE * series + _PATH_LABELS),
+        remedy,
+        paths=paths,
+        steps=steps,
+    )
 
 
 def check_covariance_size(series: int, steps: int) -> None:

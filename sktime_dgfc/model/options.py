@@ -32,7 +32,6 @@ class Difference(Enum):
 class TrendPrior(Enum):
     """How far a past drift is carried on; under the power margin, with own states."""
 
-    NONE = "none"
     SHRUNK = "shrunk"
     FREE = "free"
 
@@ -56,7 +55,7 @@ class Spec(NamedTuple):
     sharing: bool = False
     held: bool = False  # growth stops compounding far beyond the data
     trend: TrendPrior = TrendPrior.SHRUNK
-    squeezed: bool = False  # fixed curves may bend both ways
+    screened: bool = False  # outliers and structural zeros were blanked before the fit
 
 
 class Sampling(NamedTuple):

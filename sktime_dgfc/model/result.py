@@ -9,18 +9,10 @@ from .calendar.rows import Rows
 from .encoding import Encoding
 from .options import Spec
 from .prior import resolve
+from .table import Table
 
-_STREAMS = [
-    "chain",
-    "paths",
-    "update",
-    "scenario",
-    "fitted",
-    "weights",
-    "anomalies",
-    "outlook",
-    "blend",
-]
+# A stream's place in this list is part of its seed.
+_STREAMS = ["chain", "paths", "update", "scenario", "fitted", "remap", "zeros", "outlook"]
 ByDraw = TypeVar("ByDraw", Draws, Ends, Spread)
 
 
@@ -43,6 +35,10 @@ class Fit(NamedTuple):
     def hyper(self) -> Hyper:
         """Return the hyperparameters."""
         return resolve(self.spec.prior, self.spec.n_factors, self.spec.own)
+
+    def table(self) -> Table:
+        """Return the history."""
+        return Table(self.values, self.rows)
 
     def size(self) -> int:
         """Count the draws."""

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import multiprocessing
+import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,10 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from ...model.limits import LIMITS
 from ...model.options import Bounds, Sampling
+
+_IMPORTED_BY = os.getpid()  # a child of os.fork has another number, but the same name
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
@@ -37,7 +41,8 @@ def check_reusable(name: str, value: Any) -> None:
         raise TypeError(f"{name} is an iterator, which only one fit could read. Pass a list.")
 
 
-def _check_names(name: str, mapping: Mapping[Any, Any], columns: pd.Index) -> None:
+def check_names(name: str, mapping: Mapping[Any, Any], columns: pd.Index) -> None:
+    """Refuse a mapping whose keys are not all columns of y."""
     if unknown := [key for key in mapping if key not in columns]:
         raise ValueError(
             f"{name} names {unknown}, but the columns of y are {list(columns)}. Use those names."
@@ -50,7 +55,7 @@ def per_column(
     """Return a choice for each column; those that a mapping leaves out get the first choice."""
     if not isinstance(value, Mapping):
         return (check_choice(name, value, choices),) * len(columns)
-    _check_names(name, value, columns)
+    check_names(name, value, columns)
     return tuple(check_choice(f"{name}[{c!r}]", value.get(c, choices[0]), choices) for c in columns)
 
 
@@ -70,7 +75,7 @@ def check_bounds(bounds: Any, columns: pd.Index) -> tuple[Bounds, ...]:
     """Return the least and the greatest value that each column may take."""
     if not isinstance(bounds, Mapping):
         return (_check_pair("bounds", bounds),) * len(columns)
-    _check_names("bounds", bounds, columns)
+    check_names("bounds", bounds, columns)
     return tuple(_check_pair(f"bounds[{c!r}]", bounds.get(c)) for c in columns)
 
 
@@ -83,11 +88,11 @@ def check_periods(sp: Any) -> tuple[float, ...]:
         if (
             isinstance(period, bool)
             or not isinstance(period, Real)
-            or not (period == 1 or 2 <= float(period) < np.inf)
+            or not (period == 1 or 2 <= float(period) <= LIMITS["rows"])
         ):
             raise ValueError(
-                "sp must be 1 for no season, a number of at least 2, or a list of them; "
-                f"got {sp!r}."
+                f"sp must be 1 for no season, a number from 2 to {LIMITS['rows']:,}, "
+                f"or a list of them; got {sp!r}."
             )
     return tuple(sorted({float(period) for period in periods} - {1.0}))
 
@@ -105,6 +110,7 @@ def in_worker() -> bool:
     """Say whether this is a worker process or thread, whose cores are already shared out."""
     return (
         multiprocessing.current_process().name != "MainProcess"
+        or os.getpid() != _IMPORTED_BY
         or threading.current_thread() is not threading.main_thread()
     )
 
@@ -120,7 +126,7 @@ def _in_backtest() -> bool:
 
 def _watched() -> bool:
     """Say whether a person is likely to be waiting on this one fit."""
-    live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    live = "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
     return live and not in_worker() and not _in_backtest()
 
 

@@ -55,6 +55,13 @@ class History(NamedTuple):
     values: Floats  # (T, member * column)
     exog: Floats  # (member, T, q)
     spans: Ints  # (member, 2) the first and the last row that each was given
+    censored: np.ndarray | None = None  # like values: true where one is only a lower bound
+
+    def exact(self) -> Floats:
+        """Return the values, with NaN for those that are only lower bounds."""
+        return (
+            self.values if self.censored is None else np.where(self.censored, np.nan, self.values)
+        )
 
     def rows_of(self, times: pd.Index, what: str) -> Ints:
         """Return the row of each time."""
@@ -102,8 +109,21 @@ def _grown(old: History, length: int, rows: Ints, times: pd.Index) -> tuple[pd.I
     return timeline, old.grid
 
 
-def merged(old: History, y: Part, X: Part | None, sources: list[Hashable]) -> History:
-    """Add rows, or members. A new value replaces an old one, unless it is NaN."""
+def _censored(old: History, new: History, flags: Part) -> np.ndarray:
+    """Mark the new history's censored values. One that has no flag is exact."""
+    marks = np.zeros(new.values.shape)
+    if old.censored is not None:
+        marks[: len(old.values), : old.values.shape[1]] = old.censored
+    if len(flags.times):
+        by_member = marks.reshape(len(marks), len(new.spans), -1).swapaxes(0, 1)
+        _write(by_member, new.rows_of(flags.times, "X"), flags)
+    return (marks > 0) & ~np.isnan(new.values)
+
+
+def merged(
+    old: History, y: Part, X: Part | None, flags: Part | None, sources: list[Hashable]
+) -> History:
+    """Add rows, or members. A new value or flag replaces an old one, unless it is NaN."""
     rows, width = old.rows_of(y.times, "y"), y.values.shape[1]
     if rows.min() < 0:
         raise ValueError(
@@ -133,4 +153,5 @@ def merged(old: History, y: Part, X: Part | None, sources: list[Hashable]) -> Hi
                 "Pass X with a row for each row of y."
             )
     timeline, grid = _grown(old, length, rows, y.times)
-    return History(timeline, grid, values.reshape(length, -1), exog, spans)
+    new = History(timeline, grid, values.reshape(length, -1), exog, spans)
+    return new if flags is None else new._replace(censored=_censored(old, new, flags))

@@ -1,12 +1,12 @@
 """X as numbers: a column of labels becomes a flag for each label but the commonest."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .arguments import check_reusable
+from .arguments import check_names, check_reusable
 from .frames import as_numbers, listed, not_a_number, with_columns
 
 _MOST_LABELS = 200
@@ -18,15 +18,17 @@ class Coding(NamedTuple):
     columns: pd.Index
     labels: tuple[tuple[Any, ...], ...]
     past_only: tuple[Hashable, ...] = ()
+    flags: tuple[Hashable, ...] = ()  # the column that censors each of y's, or None; no regressors
 
     def sources(self) -> list[Hashable]:
         """Return the name behind each column of numbers."""
         pairs = zip(self.columns, self.labels, strict=True)
-        return [name for name, labels in pairs for _ in range(max(len(labels) - 1, 1))]
+        names = [name for name, labels in pairs for _ in range(max(len(labels) - 1, 1))]
+        return [name for name in names if name not in self.flags]
 
     def known(self) -> pd.Index:
         """Return the columns that a forecast needs."""
-        return self.columns[~self.columns.isin(self.past_only)]
+        return self.columns[~self.columns.isin(self.past_only + self.flags)]
 
     def unknown(self) -> tuple[int, ...]:
         """Return the columns of numbers whose future is unknown."""
@@ -36,9 +38,9 @@ class Coding(NamedTuple):
         """Return X as a forecast may use it: a backtest must not see the past-only columns."""
         if X is None or not len(self.known()):
             return None
-        if self.past_only:
+        if hidden := [name for name in self.columns if name not in self.known()]:
             X = X.copy()
-            for name in self.past_only:
+            for name in hidden:
                 X[name] = np.nan
         return self.encode(X, cautions)
 
@@ -47,10 +49,12 @@ class Coding(NamedTuple):
         if X is None:
             return None
         X = with_columns(X, self.columns, "X")
-        if not any(self.labels):
+        if not any(self.labels) and not self.flags:
             return as_numbers(X, "X")
-        parts = []
+        parts = [np.zeros((len(X), 0))]
         for j, labels in enumerate(self.labels):
+            if self.columns[j] in self.flags:
+                continue
             if not labels:
                 parts.append(as_numbers(X.iloc[:, [j]], "X").to_numpy())
                 continue
@@ -66,6 +70,36 @@ class Coding(NamedTuple):
                 )
         return pd.DataFrame(np.hstack(parts), X.index)
 
+    def censoring(self, X: pd.DataFrame | None) -> pd.DataFrame | None:
+        """Return the flags of each column of y as ones and zeros, if any column has them."""
+        if not self.flags:
+            return None
+        names = [name for name in dict.fromkeys(self.flags) if name is not None]
+        if absent := [name for name in names if X is None or name not in X.columns]:
+            raise ValueError(
+                f"censored names {absent}, which X lacks. Pass that flag for each row of y."
+            )
+        flags = as_numbers(pd.DataFrame(X)[names], "X")
+        for name, column in flags.items():
+            if len(odd := column[~column.isin([0, 1]) & column.notna()]):
+                raise ValueError(
+                    f"Column {name!r} of X, which censored names, holds {odd.iloc[0]:g}. "
+                    "Make it True where y is only a lower bound, and False elsewhere."
+                )
+        columns = [np.zeros(len(flags)) if name is None else flags[name] for name in self.flags]
+        return pd.DataFrame(np.column_stack(columns), flags.index)
+
+
+def _flags(censored: Any, series: pd.Index) -> tuple[Hashable, ...]:
+    if isinstance(censored, Mapping):
+        check_names("censored", censored, series)
+    flags = tuple(censored.get(c) if isinstance(censored, Mapping) else censored for c in series)
+    if not all(isinstance(flag, Hashable) and not isinstance(flag, bool) for flag in flags):
+        raise TypeError(
+            f"censored must name a column of X, or map columns of y to such names; got {censored!r:.80}."
+        )
+    return flags if any(flag is not None for flag in flags) else ()
+
 
 def _checked_past_only(past_only: Any, columns: pd.Index) -> tuple[Hashable, ...]:
     check_reusable("past_only", past_only)
@@ -79,11 +113,11 @@ def _checked_past_only(past_only: Any, columns: pd.Index) -> tuple[Hashable, ...
     return names
 
 
-def learn_coding(X: pd.DataFrame | None, past_only: Any) -> Coding:
-    """Find the labels of X."""
+def learn_coding(X: pd.DataFrame | None, past_only: Any, censored: Any, series: pd.Index) -> Coding:
+    """Find the labels of X. series are the columns of y."""
     past_only = _checked_past_only(past_only, pd.Index([]) if X is None else X.columns)
     if X is None:
-        return Coding(pd.Index([]), ())
+        return Coding(pd.Index([]), (), (), _flags(censored, series))
     found: list[tuple[Any, ...]] = []
     for name, column in X.items():
         counts = pd.Series() if not_a_number(column) is None else column.value_counts()
@@ -95,4 +129,4 @@ def learn_coding(X: pd.DataFrame | None, past_only: Any) -> Coding:
                 "Convert it with pd.to_numeric if they are numbers; or group them, or drop it."
             )
         found.append(tuple(labels.tolist()))
-    return Coding(X.columns, tuple(found), past_only)
+    return Coding(X.columns, tuple(found), past_only, _flags(censored, series))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from . import format_1, format_2
+from . import format_1, format_2, format_3
 from .plain import decode, encode
 from .records import FORMAT
 
@@ -37,6 +37,8 @@ def _from_plain(saved: dict[str, Any]) -> dict[str, Any]:
         )
     if saved["format"] == 2:
         saved = format_2.migrate(saved)
+    if saved["format"] == 3:
+        saved = format_3.migrate(saved)
     return {name: decode(part) for name, part in saved.items()}
 
 

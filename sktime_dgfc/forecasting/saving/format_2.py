@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..inputs.grid import Grid
 from ..inputs.timeline import regular_index
-from .plain import decode, encode, record
+from .plain import decode, encode, record, rewritten
 
 Plain = dict[str, Any]
 _ROWS_BEFORE_LAUNCH = 4  # that the models were given
@@ -140,16 +140,6 @@ _CHANGES: dict[str, Callable[[Plain], Plain]] = {
 }
 
 
-def _migrated(value: Any) -> Any:
-    """Change the records within a value, the innermost first."""
-    if type(value) in (list, tuple):
-        return type(value)(map(_migrated, value))
-    if type(value) is not dict:
-        return value
-    fields = {name: _migrated(field) for name, field in value["fields"].items()}
-    return record(value["type"], **_CHANGES.get(value["type"], dict)(fields))
-
-
 def migrate(saved: Plain) -> Plain:
     """Return the saved form of a forecaster or a posterior in format 3."""
-    return {name: _migrated(part) for name, part in saved.items()} | {"format": 3}
+    return {name: rewritten(part, _CHANGES) for name, part in saved.items()} | {"format": 3}

@@ -4,6 +4,7 @@ Anything else becomes {"type": name, "fields": {...}}, but for a user's own obje
 """
 
 import datetime
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +19,16 @@ from .records import NAMES, RECORDS
 def record(name: str, /, **fields: Any) -> dict[str, Any]:
     """Return the plain form of a value whose fields are plain."""
     return {"type": name, "fields": fields}
+
+
+def rewritten(value: Any, changes: Mapping[str, Callable[[Any], Any]]) -> Any:
+    """Change the fields of the records within a plain value, by their type; the innermost first."""
+    if type(value) in (list, tuple):
+        return type(value)(rewritten(item, changes) for item in value)
+    if type(value) is not dict:
+        return value
+    fields = {name: rewritten(field, changes) for name, field in value["fields"].items()}
+    return record(value["type"], **changes.get(value["type"], dict)(fields))
 
 
 def _offset_fields(offset: Any) -> tuple[str, dict[str, Any]] | None:
@@ -67,7 +78,17 @@ def _pandas_fields(value: Any) -> tuple[str, dict[str, Any]]:
             "freq": value.freq,
             "name": value.name,
         }
-    return "labels", {"data": value.tolist(), "dtype": str(value.dtype), "name": value.name}
+    if isinstance(value, pd.CategoricalIndex):
+        kinds = {"categories": value.categories, "ordered": value.ordered}
+        return "categories", {"codes": value.codes, "name": value.name} | kinds
+    # Some of pyarrow's types, such as its dictionaries, cannot be rebuilt from their names.
+    dtype = value.dtype if isinstance(value.dtype, pd.ArrowDtype) else str(value.dtype)
+    return "labels", {"data": value.tolist(), "dtype": dtype, "name": value.name}
+
+
+def _labels(data: list[Any], dtype: Any, name: Any) -> pd.Index:
+    unreadable = isinstance(dtype, str) and dtype.startswith("dictionary<")  # in formats 1 to 3
+    return pd.Index(data, None if unreadable else dtype, name=name, tupleize_cols=False)
 
 
 def _dates(utc: np.ndarray, zone: Any, freq: Any, name: Any) -> pd.Index:
@@ -89,7 +110,8 @@ _BUILDERS: dict[str, Any] = {name: kind for name, (kind, _) in RECORDS.items()} 
     "dates": _dates,
     "offset": lambda n, normalize, kwds: pd.DateOffset(n, normalize, **kwds),
     "named_offset": lambda freq: to_offset(freq),
-    "labels": lambda **fields: pd.Index(**fields, tupleize_cols=False),
+    "labels": _labels,
+    "categories": lambda name, **fields: pd.Index(pd.Categorical.from_codes(**fields), name=name),
 }
 
 

@@ -7,7 +7,7 @@ change, a test fails until they are changed here, with a new format and a migrat
 from typing import Any
 
 from ...kernels.tuples import Draws, Ends, Spread, State
-from ...model.anomalies.found import Anomalies, Idleness, Marks, Schedule
+from ...model.anomalies.found import Anomalies, Marks, Schedule, ZeroProcess
 from ...model.anomalies.markers import ByDate, ByFlag, ByHoliday, ByPhase
 from ...model.calendar.dates import Date, Rule, Way
 from ...model.calendar.rows import Rows
@@ -16,7 +16,6 @@ from ...model.encoding import Encoding
 from ...model.margins.power import PowerMargin
 from ...model.margins.ranks import RankMargin
 from ...model.margins.scales import Scale, Support
-from ...model.margins.squeeze import Squeeze
 from ...model.newcomers import Newcomer
 from ...model.options import Difference, MarginKind, Spec, TrendPrior
 from ...model.pool import Pool
@@ -39,7 +38,7 @@ from ...model.terms.signal import Signal
 from ...model.terms.steps import Steps
 from ...model.terms.trend import Trend
 from ...model.terms.waves import Waves
-from ..fitted import Fitted
+from ..fitted import Expert, Fitted
 from ..hierarchy import Nodes
 from ..inputs.grid import Grid
 from ..inputs.history import History
@@ -47,23 +46,24 @@ from ..inputs.labels import Coding
 from ..inputs.retail import Retail
 from ..instance import Activity, Instance
 
-FORMAT = 3
+FORMAT = 4
 
 RECORDS: dict[str, tuple[Any, str]] = {
-    "fitted": (Fitted, "columns key_names coding instances nodes empty"),
-    "coding": (Coding, "columns labels past_only"),
+    "fitted": (Fitted, "columns key_names coding instances nodes empty expert"),
+    "expert": (Expert, "forecaster weight"),
+    "coding": (Coding, "columns labels past_only flags"),
     "nodes": (Nodes, "keys members retired"),
     "instance": (Instance, "history activity left_out pool seed holiday_years"),
-    "history": (History, "timeline grid values exog spans"),
+    "history": (History, "timeline grid values exog spans censored"),
     "grid": (Grid, "step slack wall"),
     "retail": (Retail, "weeks anchor month nearest shift long"),
     "activity": (Activity, "period closed first"),
-    "pool": (Pool, "fits weights reasons problem anomalies newcomers direct"),
+    "pool": (Pool, "fits weights reasons problem anomalies newcomers network"),
     "problem": (Problem, "words series"),
     "newcomer": (Newcomer, "series middle levels"),
-    "anomalies": (Anomalies, "wild breaks closed lulls idleness"),
-    "marks": (Marks, "row series probability value size"),
-    "idleness": (Idleness, "series schedules start stay in_lull shut shut_for reopens"),
+    "anomalies": (Anomalies, "outliers shifts closed hurdle processes"),
+    "marks": (Marks, "row series probability"),
+    "idleness": (ZeroProcess, "series schedules start stay in_run shut shut_for reopens closures"),
     "schedule": (Schedule, "marker labels chances"),
     "by_phase": (ByPhase, "season"),
     "by_date": (ByDate, "way"),
@@ -73,12 +73,12 @@ RECORDS: dict[str, tuple[Any, str]] = {
         Fit,
         "spec encoding values rows draws ends spread gap_cells gap_stride gaps states seed",
     ),
-    "rows": (Rows, "number start stop step exog"),
+    "rows": (Rows, "number start stop step exog least"),
     "season": (Season, "kind period name open_times open_days"),
     "spec": (
         Spec,
         """n_factors prior seasons margins differences nonnegative bounds var own cycle
-        volatile adaptive evolving sharing held trend squeezed""",
+        volatile adaptive evolving sharing held trend screened""",
     ),
     "prior": (
         Prior,
@@ -93,10 +93,8 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "rank_margin": (RankMargin, "smooth support values ranks anchors start"),
     "power_margin": (
         PowerMargin,
-        """support power shift unit smallest centre scale largest straight_above straight_below
-        squeeze""",
+        "support power shift unit smallest centre scale largest straight_above straight_below",
     ),
-    "squeeze": (Squeeze, "middle width low high"),
     "design": (Design, "length terms unknown"),
     "trend": (Trend, "length"),
     "waves": (

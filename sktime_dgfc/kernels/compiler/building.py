@@ -139,11 +139,13 @@ def _gather(names: list[str], scratch: Path) -> set[str]:
     def missing(names: list[str]) -> list[str]:
         return [name for name in names if not store.fetch(name, scratch / name)]
 
-    if lacking := missing(names):
+    # In a frozen application, or where Python is embedded, the executable is the host itself.
+    has_python = Path(sys.executable or "").name.lower().startswith("python")
+    if (lacking := missing(names)) and has_python and not getattr(sys, "frozen", False):
         with _alone_in(folder := store.writable_folder()):
             if lacking := missing(lacking):
-                return (set(names) - set(lacking)) | _build(lacking, scratch, folder)
-    return set(names)
+                lacking = list(set(lacking) - _build(lacking, scratch, folder))
+    return set(names) - set(lacking)
 
 
 def load(units: Sequence[Unit]) -> None:

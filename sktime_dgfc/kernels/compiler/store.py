@@ -16,9 +16,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import llvmlite.binding
 import numba
 import platformdirs
+from numba.core.registry import cpu_target
 
 from .flags import config
 
@@ -27,22 +27,17 @@ _KERNELS = Path(__file__).parents[1]
 
 @cache
 def _digest() -> str:
-    # The times count because older versions of numba ignore their files once those change.
-    paths = sorted(_KERNELS.rglob("*.py"))
-    sources = [(path.read_bytes(), int(path.stat().st_mtime)) for path in paths]
-    processor = config.CPU_NAME or (
-        llvmlite.binding.get_host_cpu_name(),
-        llvmlite.binding.get_host_cpu_features().flatten(),
-    )
-    setting = sys.version, numba.__version__, processor, config.CPU_FEATURES, config.BOUNDSCHECK
+    sources = [path.read_bytes() for path in sorted(_KERNELS.rglob("*.py"))]
+    processor = cpu_target.target_context.codegen().magic_tuple()  # numba's own key
+    setting = sys.version, numba.__version__, processor, config.BOUNDSCHECK
     return hashlib.sha256(repr((sources, str(_KERNELS), setting)).encode()).hexdigest()[:16]
 
 
 def folders() -> list[Path]:
     """Return the folders to look in, the preferred one first."""
-    roots = [_KERNELS / "__pycache__", platformdirs.user_cache_path()]
-    if config.CACHE_DIR:
-        roots = [Path(config.CACHE_DIR)]
+    roots = [Path(config.CACHE_DIR or _KERNELS / "__pycache__")]
+    with suppress(RuntimeError):  # there may be no home folder
+        roots += [] if config.CACHE_DIR else [platformdirs.user_cache_path()]
     return [root / f"sktime_dgfc-{_digest()}" for root in roots]
 
 
@@ -51,7 +46,7 @@ def writable_folder() -> Path | None:
     for folder in folders():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            (folder / "probe").write_bytes(b"")
             return folder
     return None
 

@@ -14,6 +14,7 @@ from ..compiler.jit import kernel
 from ..moves.tents import shift_series, tent_moves
 from ..numerics.variates import fill_exponential, fill_uniform, truncated_normal
 from ..tuples import Cells, Data, Floats, Ints, Rng, Row, State
+from .censored import draw_in_turn, is_censored, sort_times
 from .noise import set_errors
 
 _NARROW = 2.0  # squared width of an interval, in standard deviations
@@ -27,6 +28,7 @@ class Scratch(NamedTuple):
     mean: Row
     precision: Row
     times: Annotated[Ints, "T"]
+    singles: Annotated[Ints, "T + 1"]  # the edges of groups of one cell each
     uniforms: Row
     exponentials: Row
 
@@ -98,6 +100,28 @@ def _draw_series(rng: Rng, data: Data, state: State, cells: Cells, i: int, ranke
 
 
 @kernel
+def _draw_censored(
+    rng: Rng, data: Data, state: State, cells: Cells, i: int, ranked: Scratch
+) -> None:
+    """Do the same for a series with censored cells."""
+    x, count, scale = state.latents[i], data.n_observed[i], 1.0 / state.noise[i]
+    mean, sd, times = ranked.uniforms, ranked.exponentials, ranked.times[:count]
+    for r in range(count):
+        t = times[r] = data.order[i, r]
+        mean[t], sd[t] = x[t] - ranked.errors[t], 1.0 / math.sqrt(scale * cells.precision[i, t])
+    draw_in_turn(rng, data, x, i, mean, sd)
+    if data.moves:
+        sort_times(times, x)
+        for r in range(count):
+            ranked.errors[times[r]] = x[times[r]] - mean[times[r]]
+            ranked.singles[r + 1] = r + 1
+        _gather(ranked, times, x, cells.precision[i], scale)
+        shift_series(rng, ranked.x[:count], ranked.mean, ranked.precision)
+        tent_moves(rng, ranked.x, ranked.mean, ranked.precision, ranked.singles[: count + 1])
+        _scatter(x, times, ranked.x[:count])
+
+
+@kernel
 def draw_latents(
     rng: Rng, data: Data, state: State, cells: Cells, scratch: Scratch, sweep: int
 ) -> None:
@@ -112,7 +136,9 @@ def draw_latents(
         if not due and count == len(x):
             continue
         set_errors(errors, data, state, cells, i)
-        if due and data.n_groups[i]:
+        if due and data.n_groups[i] and is_censored(data, i):
+            _draw_censored(rng, data, state, cells, i, scratch)
+        elif due and data.n_groups[i]:
             _draw_series(rng, data, state, cells, i, scratch)
         for r in range(0 if due and data.n_groups[i] == 0 else count, len(x)):
             t = order[r]

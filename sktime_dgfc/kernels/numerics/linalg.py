@@ -154,37 +154,3 @@ def solve_upper(root: Floats, b: Floats, m: int) -> None:
         b[i] = value
         for c in range(i):
             b[c] -= root[i, c] * value
-
-
-@kernel
-def invert_lower(out: Floats, root: Floats) -> None:
-    """Set out to inv(root)."""
-    k = len(root)
-    for i in range(k):
-        inverse = 1.0 / root[i, i]
-        for j in range(k):
-            out[i, j] = 0.0
-        for j in range(i):
-            total = 0.0
-            for c in range(j, i):
-                total -= root[i, c] * out[c, j]
-            out[i, j] = total * inverse
-        out[i, i] = inverse
-
-
-@kernel
-def invert(out: Floats, a: Floats, scratch: Floats) -> float:
-    """Set out to the inverse of the positive definite a; return a's log determinant."""
-    k = len(a)
-    copy_matrix(scratch, a, k)
-    cholesky(scratch, k)
-    invert_lower(out, scratch)
-    log_det = 0.0
-    for i in range(k):
-        log_det += 2.0 * math.log(scratch[i, i])
-        for j in range(i + 1):  # in place: row i is read last here
-            total = 0.0
-            for c in range(i, k):
-                total += out[c, i] * out[c, j]
-            out[j, i] = out[i, j] = total
-    return log_det

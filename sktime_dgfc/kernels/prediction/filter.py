@@ -42,7 +42,7 @@ _RUN_LIMIT = 4.5  # over three deviations of a run, and more than one error can 
 class Rows(NamedTuple):
     """Rows to filter: bounds (draw, row, series) on the latents less the regression."""
 
-    lower: Annotated[Floats, "M", "row", "n"]  # a missing cell has none, and gets its draw
+    lower: Annotated[Floats, "M", "row", "n"]  # a missing cell has none; each gets its draw
     upper: Annotated[Floats, "M", "row", "n"]
     slots: Annotated[Ints, "row", "rhythm"]
     settle: int  # steps that the covariances alone take first, with every cell seen
@@ -135,6 +135,7 @@ def _correct_factors(
             mean = dot(eta, loadings) + ends.own[m, i, LEVEL] + ends.own[m, i, FAST]
             sd = math.sqrt(signal + v)
             x = truncated_normal(rng, mean, sd, rows.lower[m, t, i], rows.upper[m, t, i])
+            rows.lower[m, t, i] = x
             if draws.vol_sd.shape[1]:  # the simulated state has its own error: twice the signal
                 df = draws.tail_df[m, i]
                 square = (x - mean) ** 2 / (2.0 * signal + v * df / (df - 2.0))

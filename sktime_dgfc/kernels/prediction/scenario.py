@@ -3,7 +3,7 @@
 Given its parameters and variances, a path is Gaussian with covariance S. Each condition bounds
 the sum of one series' latents over a run of steps, a row of A. Values c for those sums are
 drawn within their bounds, and the path x is corrected to x + S A' inv(A S A') (c - A x).
-S is never formed: a backward and a forward pass multiply by it.
+S is never formed: a backward and a forward pass multiply by it, and ``boxed`` does the rest.
 """
 
 import math
@@ -11,8 +11,7 @@ from typing import Annotated, NamedTuple
 
 from ..compiler.jit import entry, kernel
 from ..compiler.reference import by_reference
-from ..numerics.linalg import add_rows, add_scaled, cholesky, dot, fill, invert, set_scaled
-from ..numerics.variates import truncated_normal
+from ..numerics.linalg import add_rows, add_scaled, dot, fill, set_scaled
 from ..terms.own import advance_own
 from ..terms.skew import MEAN_SIZE, OF_FAST, OF_LEVEL
 from ..tuples import (
@@ -34,18 +33,8 @@ from ..tuples import (
     Rng,
     Spread,
 )
+from .boxed import Box, Conditions, draw_and_solve, set_gains
 from .forecast import BURST, COMMON, NOISE, SLOW, ByPath, Paths
-
-_GIBBS_PASSES = 20
-ByCondition = Annotated[Floats, "c"]
-
-
-class Conditions(NamedTuple):
-    """The rows of A, and their bounds."""
-
-    runs: Annotated[Ints, "c", 3]  # series, first step and stop
-    lower: Annotated[Floats, "path", "c"]
-    upper: Annotated[Floats, "path", "c"]
 
 
 class Scratch(NamedTuple):
@@ -58,12 +47,8 @@ class Scratch(NamedTuple):
     eta: Annotated[Floats, "k"]
     moved: Annotated[Floats, "k"]
     own: Annotated[Floats, 4]
-    mean: ByCondition
-    value: ByCondition
-    white: ByCondition
-    covariance: Annotated[Floats, "c", "c"]
-    precision: Annotated[Floats, "c", "c"]
-    root: Annotated[Floats, "c", "c"]
+    free: Annotated[Floats, "c"]  # the sums on the path as it was, less their means
+    box: Box
 
 
 @kernel
@@ -149,25 +134,6 @@ def _mean_path(draws: Draws, ends: Ends, m: int, variances: Floats, scratch: Scr
             out[i, t] += own[LEVEL] + own[FAST]
 
 
-@kernel
-def _draw_boxed(rng: Rng, lower: Floats, upper: Floats, scratch: Scratch) -> None:
-    """Draw the value from its Gaussian in a box: one element after another, then Gibbs passes."""
-    out, mean, z = scratch.value, scratch.mean, scratch.white
-    c, root, precision = len(lower), scratch.covariance, scratch.precision
-    invert(precision, root, scratch.root)
-    cholesky(root, c)
-    for a in range(c):
-        centre = mean[a] + dot(root[a, :a], z)
-        out[a] = truncated_normal(rng, centre, root[a, a], lower[a], upper[a])
-        z[a] = (out[a] - centre) / root[a, a]
-    for _ in range(_GIBBS_PASSES):
-        for a in range(c):
-            if lower[a] < upper[a]:
-                pull = dot(precision[a], out) - dot(precision[a], mean)
-                centre, sd = out[a] - pull / precision[a, a], 1.0 / math.sqrt(precision[a, a])
-                out[a] = truncated_normal(rng, centre, sd, lower[a], upper[a])
-
-
 @entry
 def condition(
     rng: Rng,
@@ -182,25 +148,22 @@ def condition(
     """Correct the paths' latents in place."""
     draws, ends = by_reference(draws), by_reference(ends)
     spread, scratch = by_reference(spread), by_reference(scratch)
-    w, out, value, runs = scratch.weights, scratch.product, scratch.value, conditions.runs
+    conditions, box = by_reference(conditions), scratch.box
+    w, out, runs = scratch.weights, scratch.product, conditions.runs
     n, horizon = w.shape
     for j in range(len(source)):
         m, latents, variances = source[j], paths.latents[j], paths.variances[j]
         _mean_path(draws, ends, m, variances, scratch)
         for a in range(len(runs)):
-            scratch.mean[a] = _run_sum(out, runs[a])
-        for a in range(len(runs)):
-            fill(w[runs[a, 0], runs[a, 1] : runs[a, 2]], 1.0)
-            _times_covariance(draws, spread, m, variances, scratch)
-            fill(w[runs[a, 0]], 0.0)
-            for b in range(len(runs)):
-                scratch.covariance[a, b] = _run_sum(out, runs[b])
-        _draw_boxed(rng, conditions.lower[j], conditions.upper[j], scratch)
+            box.mean[a] = _run_sum(out, runs[a])
+            scratch.free[a] = -box.mean[a]
+            for t in range(runs[a, 1], runs[a, 2]):
+                scratch.free[a] += latents[t, runs[a, 0]]
+        set_gains(draws, spread, m, variances, conditions, box)
+        draw_and_solve(rng, draws, m, conditions, j, scratch.free, box)
         for a in range(len(runs)):
             for t in range(runs[a, 1], runs[a, 2]):
-                value[a] -= latents[t, runs[a, 0]]
-        for a in range(len(runs)):
-            fill(w[runs[a, 0], runs[a, 1] : runs[a, 2]], dot(scratch.precision[a], value))
+                w[runs[a, 0], t] += box.solved[a]
         _times_covariance(draws, spread, m, variances, scratch)
         for i in range(n):
             fill(w[i], 0.0)

@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 
 from ..compiler.jit import kernel
 from ..compiler.lanes import LANES, spread, store
+from ..conditionals.censored import is_censored
 from ..conditionals.loadings import Regression, copy_regressors, draw_weights, set_regression
 from ..conditionals.noise import set_residual
 from ..moves.warps import Warp, warp_basis, warp_step
@@ -131,7 +132,8 @@ def draw_loadings_and_own(
         draw_parameters(rng, data, hyper, state, first, live, batch, scratch.walk)
         for s in range(live):
             i, lane = first + s, scratch.walk.lanes[s]
-            if data.moves and data.n_groups[i] > 0 and (sweep + i) % 2 == 0:
+            can_warp = data.moves and data.n_groups[i] > 0 and not is_censored(data, i)
+            if can_warp and (sweep + i) % 2 == 0:
                 _warp(rng, data, state, cells, i, lane, scratch)
             due = (sweep + i + len(residual)) % data.turns == 0  # short updates differ in length
             _regress(rng, data, state, cells, priors, i, lane, due, scratch)

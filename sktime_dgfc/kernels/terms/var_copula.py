@@ -8,6 +8,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from ..compiler.jit import kernel
+from ..conditionals.censored import ceiling_of, is_censored
 from ..conditionals.loadings import copy_regressors, set_regression
 from ..moves.warps import Warp, warp_basis, warp_step
 from ..numerics.linalg import add_scaled, cholesky, fill, gram, set_scaled, solve_lower, solve_upper
@@ -116,18 +117,18 @@ def draw_var_latents(
         _condition(state, cells, var, i, scratch)
         lower = -math.inf
         for g in range(n_groups):
-            upper, largest = math.inf, -math.inf
-            for r in range(edges[g + 1], edges[min(g + 2, n_groups)]):
-                upper = min(upper, x[order[r]])
+            upper, largest = ceiling_of(data, x, i, g), -math.inf
             for r in range(edges[g], edges[g + 1]):
                 _draw_cell(rng, x, order[r], lower, upper, scratch)
                 largest = max(largest, x[order[r]])
             lower = largest
-        for r in range(edges[n_groups], length):
+            for r in range(data.above[i, g], data.above[i, g + 1]):
+                _draw_cell(rng, x, order[r], lower, math.inf, scratch)
+        for r in range(data.n_observed[i] if n_groups else 0, length):
             t = order[r]
             if data.lower[i, t] < data.upper[i, t]:
                 _draw_cell(rng, x, t, data.lower[i, t], data.upper[i, t], scratch)
-        if data.moves and n_groups:
+        if data.moves and n_groups and not is_censored(data, i):
             m = warp_basis(rng, data, x, i, warp)
             _whitened_gram(warp.products, warp.basis, m, scratch)
             warp_step(rng, data, x, i, m, 1.0, warp)

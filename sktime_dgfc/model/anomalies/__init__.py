@@ -1,1 +1,1 @@
-"""Cells that are not evidence of a series' usual course, and their return in the future."""
+"""Cells that are not evidence of a series' usual course."""

@@ -61,7 +61,6 @@ class Events(NamedTuple):
     wild: Floats  # probabilities
     breaks: Floats
     jumps: Floats  # the breaks' sizes
-    expected: Floats  # the latent that a wild cell should have had, or the level after a break
 
 
 def _log_t(x: Floats, df: Floats | float) -> Floats:
@@ -229,17 +228,16 @@ def _take_events(found: _Round, j: int, events: Events, common: Floats) -> bool:
     known = events.breaks[i, max(at - _LONGEST_BURST, 0) : at + _LONGEST_BURST + 1].any()
     if break_odds > 0 and score > wildest and not known:
         events.breaks[i, at], events.jumps[i, at] = expit(break_odds), found.scan.jump[j, at]
-        events.expected[i, at] = np.nanmedian(found.z[j, at : at + _NEARBY])
         return True
     # A wild value disturbs the scores of its neighbours, which wait for the next round.
     wild = (odds > 0) & (scores > wildest / 4) & (scores > maximum_filter1d(scores, 5) * 0.9)
-    events.wild[i, wild], events.expected[i, wild] = expit(odds[wild]), found.expected[j, wild]
+    events.wild[i, wild] = expit(odds[wild])
     return bool(wild.any())
 
 
 def find_events(evidence: Evidence) -> Events:
     """Return the wild values and the breaks of every series."""
-    events = Events(*np.zeros((4, *evidence.z.shape)))
+    events = Events(*np.zeros((3, *evidence.z.shape)))
     common = np.ones(evidence.z.shape[1])
     unsettled: Any = np.ones(len(evidence.z), bool)
     for number in range(_ROUNDS):

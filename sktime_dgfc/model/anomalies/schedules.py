@@ -6,7 +6,7 @@ lately. The base rate and the share are summed over grids, which gives each labe
 """
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import betaln, logsumexp, softmax
 
 from ...kernels.tuples import Floats, Ints
 from ..calendar.dates import NO_KEY
@@ -17,6 +17,26 @@ _SHARE_PRIOR = np.array([0.94, 0.02, 0.02, 0.02])  # several markers are tried o
 _OWN_RATE = (2.0, 0.06)  # its beta prior
 _LATELY = 0.15  # of the special labels
 _NEGLIGIBLE = 0.02
+_ANY_RATE = 0.5  # Jeffreys' beta prior
+_CHANGE = 0.1  # the chance that a rate has changed, before the history is seen
+
+
+def since_last_change(zero: np.ndarray, telling: np.ndarray) -> Floats:
+    """Return the probability that each row comes after the last change in the rate of zeros.
+
+    Only the telling rows are evidence. Each place for one change is weighed against there being
+    none; where a change is likely, the rows after it are searched again.
+    """
+    zeros, others = (np.append(0, np.cumsum(kind & telling)) for kind in (zero, ~zero))
+    before = betaln(_ANY_RATE + zeros, _ANY_RATE + others) - betaln(_ANY_RATE, _ANY_RATE)
+    after = betaln(_ANY_RATE + zeros[-1] - zeros, _ANY_RATE + others[-1] - others)
+    prior = np.append(1 - _CHANGE, np.full(len(zero) - 1, _CHANGE / len(zero)))
+    places = softmax((before + after)[:-1] + np.log(prior))
+    weights = np.cumsum(places)
+    if first := int(np.searchsorted(weights, 0.5)):
+        later = since_last_change(zero[first:], telling[first:])
+        weights *= np.append(np.full(first, later[0]), later)
+    return weights
 
 
 def _tallies(labels: Ints, zero: np.ndarray) -> tuple[Ints, Ints, Ints, Ints]:
@@ -63,6 +83,10 @@ def closed_chances(
     by_label = np.logaddexp.reduce(joint)
     grid = by_label.sum(axis=-1) + np.log(_SHARE_PRIOR)[:, None]
     _, is_own, is_new = np.exp(joint - by_label + (grid - logsumexp(grid))[..., None]).sum((1, 2))
-    chances = is_own * (a + zeros) / (a + b + visits) + is_new * (a + lately) / (a + b + lately)
+    own_rates = (a + zeros) / (a + b + visits)
+    for j in np.flatnonzero((is_own > _NEGLIGIBLE) & (others > 0)):  # a schedule may have ended
+        closed = zero[counted & (labels == names[j])]
+        own_rates[j] = np.average(closed, weights=since_last_change(closed, np.ones_like(closed)))
+    chances = is_own * own_rates + is_new * (a + lately) / (a + b + lately)
     explained = zero & np.isin(labels, names[is_own + is_new > 0.5])
     return names[chances > _NEGLIGIBLE], chances[chances > _NEGLIGIBLE], explained

@@ -59,15 +59,8 @@ def with_events(
     for i in np.flatnonzero((suspects & (shielded.T == 0)).any(axis=1)):
         below = values[:, i] < 0
         wild[i, below] = np.maximum(wild[i, below], return_probability(values[:, i]))
-    expected, before = np.zeros((2, *z.shape))
-    for i in np.flatnonzero((wild + events.breaks).any(axis=1)):
-        expected[i] = curves[i].from_latents(events.expected[i])
-        before[i] = curves[i].from_latents(events.expected[i] - events.jumps[i])
-    found = idle._replace(
-        wild=marks_of(wild, table, values.T - expected),
-        breaks=marks_of(events.breaks, Table(expected.T, rows), expected - before),
-    )
-    if not len(found.breaks.row):
+    found = idle._replace(outliers=marks_of(wild, table), shifts=marks_of(events.breaks, table))
+    if not len(found.shifts.row):
         return found, None
     jumps = events.jumps[events.breaks > 0.5]
-    return found, Steps(len(z), found.breaks.series, found.breaks.row, jumps)
+    return found, Steps(len(z), found.shifts.series, found.shifts.row, jumps)

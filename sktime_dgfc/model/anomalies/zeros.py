@@ -23,9 +23,9 @@ from ..survey.look import Wishes, known_periods
 from ..survey.periods import find_periods
 from ..survey.screen import explains, shocks
 from ..table import Table
-from .found import Anomalies, Idleness, Schedule, marks_of
+from .found import Anomalies, ZeroProcess, Schedule, marks_of
 from .markers import ByDate, ByFlag, ByHoliday, ByPhase, Marker
-from .schedules import closed_chances
+from .schedules import closed_chances, since_last_change
 
 _NEIGHBOURS = 9  # values, whose mean is the local level
 _PRIOR_VALUES, _PRIOR_SPREAD = 2.0, 0.15  # of roots, relative to their level
@@ -37,10 +37,11 @@ _STRETCH = 10.0  # a latent normal can give this many times the zeros that the v
 _CLOSURES = 0.3  # expected in a history, before it is seen
 _LAUNCHES = 0.3  # of histories
 _RUN_PRIOR = 2.0  # runs' worth of belief that zeros are independent
-_LULL_PRIOR = 10.0  # the same for a lull's length, in rows
+_STAY_PRIOR = 10.0  # the same for a run's length, in rows
+_DOUBT = 0.5  # rows' worth of belief that a rate which has changed will go back
 _FINAL_AFTER = 45 * DAY  # a closure this old is as likely to be for good as not
 _UNDATED_ROW = 14 * DAY
-_MEMORY, _SHORTEST_MEMORY = 0.4, 60  # of the history, and rows, for the rate of lulls
+_MEMORY, _SHORTEST_MEMORY = 0.4, 60  # of the history, and rows, for the rate of zeros
 _OFTEN = 0.1  # of the rows: more frequent zeros are a series' habit, and no anomaly
 _FEWEST_FOR_PATTERN = 6  # zeros
 
@@ -103,26 +104,28 @@ def _closure_chances(runs: _Runs, natural: Floats) -> Floats:
     return expit(np.log(closure) - ordinary)
 
 
-def _lull_rates(idle: np.ndarray, counted: np.ndarray) -> tuple[float, float]:
-    """Return the chances that a lull starts and goes on, recent rows counting most."""
-    memory = max(_MEMORY * len(idle), _SHORTEST_MEMORY)
-    weights = (np.exp(-np.arange(len(idle))[::-1] / memory) * counted)[1:]
-    if not (share := weights @ idle[1:] / max(weights.sum(), 1.0)):
+def _run_rates(zero: np.ndarray, counted: np.ndarray) -> tuple[float, float]:
+    """Return the chances that a run of zeros starts and goes on, as they have been lately."""
+    now, before = zero[1:][counted[1:]], zero[:-1][counted[1:]]
+    if not now.any():
         return 0.0, 0.0
-    after = weights * idle[:-1]
-    stay = (after @ idle[1:] + _LULL_PRIOR * share) / (after.sum() + _LULL_PRIOR)
+    memory = max(_MEMORY * len(zero), _SHORTEST_MEMORY)
+    weights = np.exp(-np.arange(len(now))[::-1] / memory)
+    weights *= since_last_change(now, ~before)
+    share = (weights @ now + _DOUBT * now.mean()) / (weights.sum() + _DOUBT)
+    after = weights * before
+    stay = (after @ now + _STAY_PRIOR * share) / (after.sum() + _STAY_PRIOR)
     return float(min(share * (1 - stay) / max(1 - share, 0.01), 1.0)), float(stay)
 
 
-def _follows_something(idle: np.ndarray, rows: Rows) -> bool:
-    """Say whether lulls depend on X, or grow rarer or commoner. The models can then learn that."""
-    if min(idle.sum(), (~idle).sum()) < _FEWEST_FOR_PATTERN:
+def _follows_x(zero: np.ndarray, rows: Rows) -> bool:
+    """Say whether zeros depend on X. The models can then learn that."""
+    if min(zero.sum(), (~zero).sum()) < _FEWEST_FOR_PATTERN:
         return False
-    exog = rows.exog[0].T
-    columns = np.vstack([np.cos(np.pi * np.linspace(0, 1, len(idle))), np.nan_to_num(exog)])
+    columns = np.nan_to_num(rows.exog[0].T)
     columns = columns / np.maximum(np.abs(columns).max(axis=1, keepdims=True), np.finfo(float).tiny)
     columns -= columns.mean(axis=1, keepdims=True)
-    errors = shocks(idle[None].astype(float))
+    errors = shocks(zero[None].astype(float))
     return any(explains(column[None], errors) for column in columns)
 
 
@@ -159,35 +162,36 @@ def _schedules(
 
 def _judge_runs(
     zero: np.ndarray, apart: Floats, natural: Floats, rows: Rows, series: int
-) -> tuple[Floats, Idleness]:
-    """Return each cell's probability of being idle, and how such cells come and go."""
+) -> tuple[Floats, ZeroProcess]:
+    """Return each cell's probability of being a structural zero, and how such cells come and go."""
     runs, size = _runs_of(zero), len(zero)
     if not len(runs.start):
-        return np.zeros(size), Idleness(series)
+        return np.zeros(size), ZeroProcess(series)
     closures = _closure_chances(runs, natural)
     closure = runs.cells(closures, size)
-    if _follows_something((apart > 0.5)[closure < 0.5], rows.take(closure < 0.5)):
+    if _follows_x((apart > 0.5)[closure < 0.5], rows.take(closure < 0.5)):
         apart = np.zeros(size)
     chance = 1 - (1 - closure) * (1 - apart)
     # What happened once is not expected again: a launch, an end, or the longest closure.
     edge = (runs.start == 0) | (runs.start + runs.length == size)
     inner = np.where((closures > 0.5) & ~edge, runs.length, 0)
     once = ((closures > 0.5) & edge) | ((np.arange(len(inner)) == inner.argmax()) & (inner > 0))
-    idleness = Idleness(series, (), *_lull_rates(chance > 0.5, ~runs.cells(once, size)))
+    process = ZeroProcess(series, (), *_run_rates(chance > 0.5, ~runs.cells(once, size)))
+    process = process._replace(closures=float((closures.sum() + _CLOSURES) / (len(closures) + 1)))
     if zero[-1]:
         lasted = int(runs.length[-1])
         final = lasted * (rows.step or _UNDATED_ROW) / _FINAL_AFTER / (1 + np.count_nonzero(inner))
-        idleness = idleness._replace(
-            in_lull=bool(apart[-1] > 0.5),
+        process = process._replace(
+            in_run=bool(apart[-1] > 0.5),
             shut=float(closures[-1]),
             shut_for=lasted,
             reopens=float(1 / (1 + final)),
         )
-    return chance, idleness
+    return chance, process
 
 
-def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, Idleness]:
-    """Return the probability that each of a series' values is idle, and how it idles."""
+def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, ZeroProcess]:
+    """Return the probability that each of a series' values is a structural zero, and their process."""
     zero, natural = y == 0, _natural_chance(y)
     # Judged one by one, only the zeros beside small values would stay, and seem to persist.
     apart = np.zeros(len(y))
@@ -202,29 +206,30 @@ def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, 
             markers += map(ByPhase, row_seasons(periods))
             schedules, scheduled = _schedules(zero, rows, markers, mostly_apart)
     chance, rest = apart.copy(), ~scheduled
-    chance[rest], idleness = _judge_runs(
+    chance[rest], process = _judge_runs(
         zero[rest], apart[rest], natural[rest], rows.take(rest), series
     )
-    return chance, idleness._replace(schedules=tuple(schedules))
+    return chance, process._replace(schedules=tuple(schedules))
 
 
-def find_idle(table: Table, wishes: Wishes) -> Anomalies:
-    """Return a table's closed cells and lulls, and how they come about."""
-    closed, lulls = np.zeros((2, *table.values.T.shape))
-    idleness = []
-    zeros, values = table.values == 0, np.abs(table.values) > 0
-    for i in np.flatnonzero(zeros.any(axis=0) & values.any(axis=0)).tolist():
-        seen = zeros[:, i] | values[:, i]
-        chance, one = _judge(table.values[seen, i], table.rows.of(i).take(seen), wishes, i)
-        if one.start > _OFTEN * (1 - one.stay):
-            launch = np.cumsum(values[seen, i]) == 0
-            lulls[i, seen] = chance
-            if launch.sum() * np.log(one.stay) < np.log(1 / len(chance)):
-                closed[i, seen], lulls[i, seen] = chance * launch, chance * ~launch
+def find_zeros(table: Table, wishes: Wishes) -> Anomalies:
+    """Return a table's closed cells and hurdle zeros, and how they come about."""
+    closed, hurdle = np.zeros((2, *table.values.T.shape))
+    processes = []
+    values = np.where(table.lower_bounds() > 0, table.lower_bounds(), table.values)
+    zeros, others = values == 0, np.abs(values) > 0
+    for i in np.flatnonzero(zeros.any(axis=0) & (np.abs(table.values) > 0).any(axis=0)).tolist():
+        seen = zeros[:, i] | others[:, i]
+        chance, process = _judge(values[seen, i], table.rows.of(i).take(seen), wishes, i)
+        launch, marked = np.cumsum(others[seen, i]) == 0, chance > 0.5
+        if process.start > _OFTEN * (1 - process.stay):
+            hurdle[i, seen] = chance
+            if process.stay ** launch.sum() < 1 / len(chance):
+                closed[i, seen], hurdle[i, seen] = chance * launch, chance * ~launch
         else:
             closed[i, seen] = chance
-        if one.schedules or one.start or one.shut > 1 / len(chance):
-            idleness.append(one)
+        if marked.any() or process.schedules or process.shut > 1 / len(chance):
+            processes.append(process)
     return Anomalies(
-        closed=marks_of(closed, table), lulls=marks_of(lulls, table), idleness=tuple(idleness)
+        closed=marks_of(closed, table), hurdle=marks_of(hurdle, table), processes=tuple(processes)
     )

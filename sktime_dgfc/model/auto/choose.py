@@ -1,7 +1,4 @@
-"""What ``AutoDGFCForecaster`` fits: each member of the pool, set up from a table's traits.
-
-What holds for every member is settled here. Which of them suit the table is left to their weights.
-"""
+"""What ``AutoDGFCForecaster`` fits: each member of the pool, set up from a table's traits."""
 
 from typing import NamedTuple
 
@@ -12,7 +9,6 @@ from ..survey.look import Survey, Wishes
 from ..table import Table
 from .members import MEMBERS, Dynamics, Member, Treatment, treat_as_returning
 from .traits import Look, Traits, look_at
-from .weights import can_weigh
 
 _WIDE = 100  # series of small counts, for which ranks alone do as well as a pool
 # Few rows cannot rule out a model without noise, in which chains stick and forecasts are too sure.
@@ -32,6 +28,8 @@ def _treatment(member: Member, look: Look, traits: Traits) -> Treatment:
     if traits.short:
         reason = "a short history: a fixed curve lets it borrow the others' seasons"
         return Treatment(MarginKind.POWER, reason)
+    if traits.censored:
+        return Treatment(MarginKind.POWER, "censored: ranks cannot reach above its exact values")
     if traits.lumpy:  # a fixed curve would turn the wide spread of its latents into huge values
         return Treatment(MarginKind.SPLINE, "lumpy: only ranks keep to the sizes that it has had")
     if look.tiny:
@@ -59,11 +57,10 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
         cycle=look.rich,
         volatile=look.rich,
         adaptive=look.rich,
-        evolving=look.rich,
         sharing=look.rich or any(traits.short for traits in look.series),
         held=True,
         trend=dynamics.trend,
-        squeezed=dynamics.squeezed,
+        screened=True,
     )
     return Plan(spec, tuple(treatment.reason for treatment in treatments))
 
@@ -71,8 +68,5 @@ def _plan(member: Member, look: Look, wishes: Wishes) -> Plan:
 def choose(table: Table, wishes: Wishes, survey: Survey, anomalies: Anomalies) -> dict[str, Plan]:
     """Return the models to pool, by name. They may be the same."""
     look = look_at(table, survey, anomalies)
-    wishes, weighed = wishes._replace(seasons=survey.seasons), can_weigh(table, survey.seasons)
-    return {
-        member.name: _plan(member if weighed else member.stand_in or member, look, wishes)
-        for member in MEMBERS
-    }
+    wishes = wishes._replace(seasons=survey.seasons)
+    return {member.name: _plan(member, look, wishes) for member in MEMBERS}

@@ -1,4 +1,10 @@
-"""Fit Auto's pool: short chains first, and longer ones only for models that count and need them."""
+"""Fit Auto's pool, and keep it current.
+
+A fit blanks the structural zeros and outliers, chooses terms and models, and runs short chains,
+which go on only if they disagree. The models share the paths equally.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,6 +13,7 @@ from ...kernels.sweep import steps_with_own_states
 from ..anomalies.found import Anomalies, Marks
 from ..anomalies.search import with_events
 from ..anomalies.suspects import pulled_in
+from ..anomalies.zeros import find_zeros
 from ..margins.power import power_margins
 from ..options import Sampling
 from ..pool import Pool
@@ -16,34 +23,26 @@ from ..result import Fit
 from ..sampling.chains import Watch
 from ..sampling.convergence import Problem, convergence_problem
 from ..sampling.runs import OVERFLOW, Run, can_resume, has_failed, lag, prepare_run, refresh, sample
-from ..stages import Staged
 from ..survey.look import Survey, Wishes, supports_of, survey
-from ..table import Table
+from ..table import FEWEST_ROWS, Table
 from ..terms.steps import Steps
 from .choose import Plan, choose
-from .weights import learn_weights
 
-_FIRST_WARMUP = 40
-_FIRST_DRAWS = 20
+_FIRST_WARMUP = 40  # sweeps; half as many cost 0.6% of CRPS at long horizons
+_FIRST_DRAWS = 20  # the fewest from which R-hat can be judged
 _FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 10  # the first run has at least one in so many
-_LATE = 0.2  # of the rows that the design was chosen on; an earlier break was weighed then
-_SAME_BREAK = 3  # rows
-_STALE = 0.05  # of the rows
+_LATE = 0.2  # of the rows that the design was chosen on; an earlier shift was weighed then
+_SAME_SHIFT = 3  # rows
+_STALE = 0.05  # of the rows, that a model may lag behind before it loses its turn to wait
 
 
-def compile_pool(n_series: int) -> None:
-    """Get every kernel ready that a pool may need: compiling is soonest done all at once."""
-    prepare(steps_with_own_states(factors=n_series > 1))
-
-
-def _look(table: Table, wishes: Wishes, idle: Anomalies) -> Staged[tuple[Anomalies, Survey]]:
-    """Survey a table with its suspects pulled in, judge its cells, and if need be look again."""
-    running = idle.blank(table)
+def _look(table: Table, wishes: Wishes, zeros: Anomalies) -> tuple[Anomalies, Survey]:
+    """Survey a table with its suspects winsorised, judge its cells, and if need be look again."""
+    running = zeros.blank(table)
     shielded = pulled_in(running.values, wishes.nonnegative)
     first = survey(Table(shielded, table.rows), wishes)
-    yield
     anomalies, steps = with_events(
-        idle, running, shielded, first.design, first.pilot(), first.curves, first.seasons
+        zeros, running, shielded, first.design, first.pilot(), first.curves, first.seasons
     )
     evidence = anomalies.blank(table)
     if steps is None and np.array_equal(evidence.values, shielded, equal_nan=True):
@@ -51,15 +50,15 @@ def _look(table: Table, wishes: Wishes, idle: Anomalies) -> Staged[tuple[Anomali
     return anomalies, survey(evidence, wishes, steps)
 
 
-def judge_again(old: Pool, table: Table, wishes: Wishes, idle: Anomalies) -> Anomalies:
+def _judge_again(old: Pool, table: Table, wishes: Wishes, zeros: Anomalies) -> Anomalies:
     """Return the anomalies of a longer or revised table, given the terms chosen before."""
-    fit, running = old.lead(), idle.blank(table)
+    fit, running = old.lead(), zeros.blank(table)
     shielded = pulled_in(running.values, wishes.nonnegative)
     terms = tuple(term for term in fit.encoding.design.terms if not isinstance(term, Steps))
     design = fit.encoding.design._replace(terms=terms)
     pilot = design.pilot(table.rows, ~np.isnan(shielded.T))
     curves = power_margins(shielded.T, supports_of(shielded, wishes), False, pilot)[0]
-    return with_events(idle, running, shielded, design, pilot, curves, fit.spec.seasons)[0]
+    return with_events(zeros, running, shielded, design, pilot, curves, fit.spec.seasons)[0]
 
 
 def _first_run(sampling: Sampling, plans: dict[str, Plan]) -> Sampling:
@@ -94,70 +93,103 @@ def _go_on(
         fits.update(_sound(runs, watch))
 
 
-def fit_pool(
-    table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, seed: int, watch: Watch
-) -> Staged[Pool]:
-    """Choose, sample and weigh the models. The sampling's lengths are the most that they get."""
-    anomalies, found = yield from _look(table, wishes, idle)
-    yield
+def _new_pool(
+    table: Table, wishes: Wishes, zeros: Anomalies, sampling: Sampling, seed: int, watch: Watch
+) -> Pool:
+    """Choose and sample the models. The sampling's lengths are the most that they get."""
+    anomalies, found = _look(table, wishes, zeros)
     table = anomalies.blank(table)
     plans = choose(table, wishes, found, anomalies)
     short = _first_run(sampling, plans)
     first = {plan.spec: name for name, plan in reversed(plans.items())}  # like models are run once
-    runs = {}
-    for j, (name, plan) in enumerate(plans.items()):
-        if first[plan.spec] == name:
-            runs[name] = yield from prepare_run(plan.spec, table, found, short, seed + (j << 96))
-    yield
+    runs = {
+        name: prepare_run(plan.spec, table, found, short, seed + (j << 96))
+        for j, (name, plan) in enumerate(plans.items())
+        if first[plan.spec] == name
+    }
     if not (fits := _sound(runs, watch)):
         raise FloatingPointError(OVERFLOW)
-    yield
-    learned, direct = learn_weights(list(fits.values()))
-    yield
-    weights = dict(zip(fits, learned.tolist(), strict=True))
-    problem = _go_on({n: runs[n] for n in fits if weights[n]}, fits, short, sampling, watch)
+    problem = _go_on({name: runs[name] for name in fits}, fits, short, sampling, watch)
     plans = {name: plan for name, plan in plans.items() if first[plan.spec] in fits}
     return Pool(
         fits={name: fits[first[plan.spec]] for name, plan in plans.items()},
-        weights=dict.fromkeys(plans, 0.0) | weights,
+        weights=dict.fromkeys(plans, 0.0) | dict.fromkeys(fits, 1 / len(fits)),
         reasons={name: plan.reasons for name, plan in plans.items()},
         problem=problem,
         anomalies=anomalies,
-        direct=direct,
     )
+
+
+def _from_first_launch(table: Table, zeros: Anomalies) -> Table:
+    """Leave out the rows before every series' launch, but for the fewest that a model needs."""
+    launch = int(np.isfinite(zeros.blank(table).values).any(axis=1).argmax())
+    if not (table.values[:launch] == 0).any():
+        return table
+    return table.take(slice(max(min(launch, len(table.values) - FEWEST_ROWS), 0), None))
+
+
+def fit_pool(
+    table: Table,
+    wishes_for: Callable[[Table], Wishes],
+    old: Pool | None,
+    sampling: Sampling,
+    seed: int,
+    watch: Watch,
+) -> Pool:
+    """Return the pool of a table: the old one with new draws if it still suits, or a new one."""
+    prepare(steps_with_own_states(factors=table.values.shape[1] > 1))  # compiled side by side
+    wishes = wishes_for(table)
+    zeros = find_zeros(table, wishes)
+    if (begun := _from_first_launch(table, zeros)) is not table:
+        table, wishes = begun, wishes_for(begun)
+    if old is not None and old.lead().rows.number[0] == table.rows.number[0]:
+        if refreshed := _refreshed(old, table, wishes, zeros, sampling, watch):
+            return refreshed
+    return _new_pool(table, wishes, zeros, sampling, seed, watch)
+
+
+def filter_with_anomalies(old: Pool, table: Table, wishes: Wishes) -> Pool:
+    """Judge a longer table's cells, and move every model's states on."""
+    zeros = find_zeros(table, wishes)
+    table = table.take(table.rows.number >= old.lead().rows.number[0])
+    anomalies = _judge_again(old, table, wishes, zeros)
+    return filter_pool(old._replace(anomalies=anomalies), anomalies.blank(table))
 
 
 def filter_pool(old: Pool, table: Table) -> Pool:
     """Move every model's states on. One that its series have outgrown gives up its weight."""
-    pool = old.changed(lambda fits: [advance(fit, table) for fit in fits])
+    pool = old.changed(lambda fit: advance(fit, table))
     kept = {name: 0.0 if outgrown(pool.fits[name]) else w for name, w in pool.weights.items()}
     if not (total := sum(kept.values())) or kept == pool.weights:
         return pool
     return pool._replace(weights={name: weight / total for name, weight in kept.items()})
 
 
-def _has_new_break(fit: Fit, breaks: Marks) -> bool:
-    """Say whether a series breaks late in its history, where the design has no step near."""
+def _has_new_shift(fit: Fit, shifts: Marks) -> bool:
+    """Say whether a level shifts late in its history, where the design has no step near."""
     design = fit.encoding.design
     steps = [term for term in design.terms if isinstance(term, Steps)]
-    late = breaks.row >= fit.rows.number[int((1 - _LATE) * design.length)]
+    late = shifts.row >= fit.rows.number[int((1 - _LATE) * design.length)]
     return any(
         not any(
-            ((term.series == i) & (np.abs(term.row - row) <= _SAME_BREAK)).any() for term in steps
+            ((term.series == i) & (np.abs(term.row - row) <= _SAME_SHIFT)).any() for term in steps
         )
-        for i, row in zip(breaks.series[late], breaks.row[late], strict=True)
+        for i, row in zip(shifts.series[late], shifts.row[late], strict=True)
     )
 
 
-def refresh_pool(
-    old: Pool, table: Table, wishes: Wishes, idle: Anomalies, sampling: Sampling, watch: Watch
+def _refreshed(
+    old: Pool, table: Table, wishes: Wishes, zeros: Anomalies, sampling: Sampling, watch: Watch
 ) -> Pool | None:
-    """Return the pool with its choices and weights kept, or None if the new rows ask for more."""
-    anomalies = judge_again(old, table, wishes, idle)
+    """Return the pool with its choices kept, or None if the new rows ask for more."""
+    anomalies = _judge_again(old, table, wishes, zeros)
     table = anomalies.blank(table)
+    censored = np.isfinite(table.lower_bounds()).any(axis=0)
+    if any(censored[fit.encoding.design_of() > 0].any() for fit in old.fits.values()):
+        return None
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
-    if _has_new_break(old.lead(), anomalies.breaks):
+    if _has_new_shift(old.lead(), anomalies.shifts):
         return None
     pool = filter_pool(old._replace(anomalies=anomalies), table)
     # The models that count take turns, unless many rows have come.
@@ -169,4 +201,4 @@ def refresh_pool(
     if any(map(has_failed, fresh)):
         return None
     by_spec = {fit.spec: fit for fit in fresh}
-    return pool.changed(lambda fits: [by_spec.get(fit.spec, fit) for fit in fits])
+    return pool.changed(lambda fit: by_spec.get(fit.spec, fit))

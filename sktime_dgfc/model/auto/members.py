@@ -26,7 +26,6 @@ class Dynamics(NamedTuple):
     prior: Prior
     n_factors: int
     trend: TrendPrior = TrendPrior.SHRUNK
-    squeezed: bool = False  # see ``margins.squeeze``
 
 
 class Member(NamedTuple):
@@ -35,7 +34,6 @@ class Member(NamedTuple):
     name: str
     treat: Callable[[Traits], Treatment]
     dynamics: Callable[[Look, list[Treatment]], Dynamics]
-    stand_in: "Member | None" = None  # for a history too short to weigh models
 
 
 _changed = lru_cache(64)(replace)  # a prior checks itself, which a panel would repeat
@@ -44,7 +42,7 @@ _DRIFTING = 1000.0  # precision of the prior that factors are random walks
 _FADES_AFTER = 70  # rows, which can show by themselves how long factors last
 _BRIEF_SPELLS = 1000  # rows, which can tell brief spells of volatility from chance
 _TWO_SPEEDS = 100  # rows; fewer would take too much of a common drift for a passing shock
-_MOST_FACTORS = 6
+_MOST_FACTORS = 6  # each costs time
 
 
 def _with_common_drift(prior: Prior, look: Look, treatments: list[Treatment]) -> Prior:
@@ -57,10 +55,6 @@ def _with_common_drift(prior: Prior, look: Look, treatments: list[Treatment]) ->
     return _changed(prior, transition_mean=1.0, transition_precision=max(firmness, 1.0))
 
 
-def _trend_if_steady(look: Look) -> TrendPrior:
-    return TrendPrior.FREE if look.steady else TrendPrior.SHRUNK
-
-
 def treat_as_returning(traits: Traits) -> Treatment:
     """Take a series by its ranks, unless it plainly moves to new levels."""
     evidence = f"autocorrelation {traits.persistence:.2f}, of changes {traits.rebound:.2f}"
@@ -71,8 +65,8 @@ def treat_as_returning(traits: Traits) -> Treatment:
             return Treatment(MarginKind.POWER, f"wanders ({evidence})", traits.difference)
         if traits.persistence > 0.98:  # ranks would lose the size of its steps
             return Treatment(MarginKind.POWER, f"moves steadily, with noise ({evidence})")
-    if traits.broken or traits.peaked:
-        what = "break" if traits.broken else "peaks"
+    if traits.shifted or traits.peaked:
+        what = "level shift" if traits.shifted else "peaks"
         return Treatment(MarginKind.POWER, f"ranks would lose the size of its {what}")
     if traits.untried:
         return Treatment(MarginKind.POWER, "ranks would lose the size of an effect that it borrows")
@@ -99,44 +93,10 @@ def _drifting(look: Look, treatments: list[Treatment]) -> Dynamics:
         prior = _changed(prior, transition_mean=(1.0, 0.0), transition_precision=(firm, 1.0))
     elif look.together:
         prior = _changed(prior, transition_mean=1.0, transition_precision=firm)
-    return Dynamics(prior, n_factors, _trend_if_steady(look))
+    return Dynamics(prior, n_factors, TrendPrior.FREE if look.steady else TrendPrior.SHRUNK)
 
 
-def _treat_as_changing(traits: Traits) -> Treatment:
-    if traits.coarse:
-        return Treatment(MarginKind.POWER, "few distinct values")
-    if not traits.difference:
-        return Treatment(MarginKind.POWER, "too many gaps to difference")
-    if traits.returns:
-        return Treatment(MarginKind.POWER, "returns to its pattern")
-    evidence = f"the last value errs {traits.naive:.2f} times as much as a moving average"
-    difference = traits.difference if traits.naive < 1.1 else Difference.NONE
-    return Treatment(MarginKind.POWER, evidence, difference)
-
-
-def _changing(look: Look, treatments: list[Treatment]) -> Dynamics:
-    prior, trend = _changed(_BASE, own_persistence=0.98), _trend_if_steady(look)
-    pairs = zip(treatments, look.series, strict=True)
-    if np.mean([not (treatment.difference or one.coarse) for treatment, one in pairs]) > 0.5:
-        # Undifferenced, its levels stay where they last were. Left to learn, in a smooth series
-        # they would help the fast part, and forget in days what should last for weeks. Levels
-        # that never return must expect to move little, or the spread would grow without reason.
-        trend = TrendPrior.NONE
-        prior = _changed(
-            prior,
-            own_persistence=0.9995,
-            own_persistence_sd=0.05,
-            own_variance=0.002,
-            slope_variance=1e-7,
-        )
-    prior = _with_common_drift(prior, look, treatments)
-    return Dynamics(prior, min(3, len(treatments)), trend, squeezed=True)
-
-
-_TRENDS = Member("trends", _treat_as_drifting, _drifting)
 MEMBERS = (
     Member("cycles", treat_as_returning, _returning),
-    _TRENDS,
-    # Few rows would take noise for lasting changes, and cannot show that they did.
-    Member("changes", _treat_as_changing, _changing, stand_in=_TRENDS),
+    Member("trends", _treat_as_drifting, _drifting),
 )

@@ -11,11 +11,10 @@ from ..calendar.seasons import Season
 from ..margins.power import PowerMargin
 from ..margins.scales import Support, is_running_total, is_small_count
 from ..options import Difference
-from ..pilot import TINY, autocorrelation, carried, mean, moving_average, zeroed
+from ..pilot import TINY, autocorrelation, mean, zeroed
 from ..survey.look import Survey
 from ..table import Table
 from ..terms.trend import TREND_ROWS
-from .weights import usual_horizon
 
 _STEADY = 0.25  # the least move between quarters, over the average
 _TREND_SECONDS = 3 * 365 * DAY
@@ -32,7 +31,8 @@ _SIGN_OF_PERSISTENCE = 0.15  # autocorrelation, beyond one standard error
 _LONG_HORIZON = 12  # rows
 _PEAK_SPREADS, _PEAK_ERRORS, _PEAK_ROWS = 2.7, 6.0, 8
 _OFTEN_ZERO = 0.35
-_MEMORY = 10  # rows that count as recent
+_HORIZONS = ((1, 7), (7, 28), (28, 91))  # for rows shorter than so many days, so many days
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 6, 168  # rows
 _LARGEST_LOG_STEP = 0.15  # a random walk in logs with larger steps soon has an absurd mean
 
 
@@ -41,7 +41,8 @@ class Traits(NamedTuple):
 
     coarse: bool  # few distinct values, or a large atom
     short: bool  # far shorter than the table, so that its range is no guide
-    broken: bool  # its level has a break
+    shifted: bool  # it has a level shift
+    censored: bool  # some of its values are only lower bounds
     difference: Difference = Difference.NONE  # the kind that would suit it, if any can be taken
     returns: bool = False  # its swings fade well within the usual horizon
     persistence: float = 0.0  # lag-1 autocorrelation
@@ -49,7 +50,6 @@ class Traits(NamedTuple):
     peaked: bool = False  # its season or X takes it far out
     lumpy: bool = False  # often zero, and otherwise of any size, from one row to the next
     untried: bool = False  # a column of X has moved for other series, and never for this one
-    naive: float = np.inf  # error of the last value over that of a moving average
 
 
 class Look(NamedTuple):
@@ -64,16 +64,12 @@ class Look(NamedTuple):
     steady: bool = False  # most series drift one way
 
 
-def _naive_ratio(z: Floats) -> Floats:
-    """Compare the last value with a moving average, over all rows or lately if that is better."""
-    t = np.where(np.isnan(z), np.nan, np.arange(z.shape[1]) - (z.shape[1] - 1) / 2)
-    t -= mean(t)
-    z = z - mean(z) - t * mean(t * z) / np.maximum(mean(t * t), TINY)
-    full = carried(z)
-    errors = np.abs([np.diff(z), z[:, 1:] - moving_average(full)[:, :-1]])
-    errors = np.where(np.isnan(errors[0]), 0.0, errors) + TINY
-    recent = np.exp(-np.arange(z.shape[1] - 1)[::-1] / _MEMORY)
-    return np.minimum(np.divide(*errors.sum(axis=2)), np.divide(*(errors @ recent)))
+def usual_horizon(rows: Rows, seasons: tuple[Season, ...]) -> int:
+    """Return how many rows ahead people forecast such rows."""
+    if not (rows.step and seasons):
+        return _SHORTEST_HORIZON
+    days = next((days for step, days in _HORIZONS if rows.step < step * DAY), 365)
+    return min(max(round(days * DAY / rows.step), _SHORTEST_HORIZON), _LONGEST_HORIZON)
 
 
 def _common_persistence(z: Floats) -> float:
@@ -103,13 +99,13 @@ def _is_lumpy(y: Floats, support: Support) -> bool:
     return bool(autocorrelation(zero - zero.mean())[0] < _PERSISTENT)
 
 
-def _first_traits(y: Floats, support: Support, broken: bool) -> Traits:
+def _first_traits(y: Floats, support: Support, shifted: bool, censored: bool) -> Traits:
     seen = y[~np.isnan(y)]
     counts = np.unique(seen, return_counts=True)[1]
     atom = counts.max(initial=0) > max(_ATOM * len(seen), 2)
     coarse = len(counts) < 2 or len(seen) < _FEWEST or atom or is_small_count(seen, support)
     short = len(seen) < _FEWEST or (len(counts) > 1 and len(seen) < min(len(y) / 3, _SHORT_ROWS))
-    return Traits(bool(coarse), short, broken, lumpy=_is_lumpy(seen, support))
+    return Traits(bool(coarse), short, shifted, censored, lumpy=_is_lumpy(seen, support))
 
 
 def _is_peaked(latents: Floats, residuals: Floats) -> np.ndarray:
@@ -140,14 +136,14 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
     step = np.maximum(mean(changes**2), TINY)
     memory = 1 - 0.5 * mean((z[:, lag:] - z[:, :-lag]) ** 2) / variance
     rebounds = mean(changes[:, 1:] * changes[:, :-1]) / step
-    measures = np.hstack([autocorrelation(z), rebounds, _naive_ratio(z)[:, None]]).tolist()
+    measures = np.hstack([autocorrelation(z), rebounds]).tolist()
     traits, peaked, untried = list(traits), _is_peaked(survey.latents, z), _is_untried(table)
     for i, y in enumerate(table.values.T):
         if len(seen := y[~np.isnan(y)]) < _FEWEST or seen.min() == seen.max():
             continue
         kind = _kind_of_difference(y, survey.curves[i], np.sqrt(step[i, 0]))
         returns = bool(memory[i, 0] < 0.5 and (lag > _LONG_HORIZON or len(y) < _FEW_ROWS))
-        persistence, rebound, naive = measures[i]
+        persistence, rebound = measures[i]
         traits[i] = traits[i]._replace(
             difference=kind,
             returns=returns,
@@ -155,7 +151,6 @@ def _with_dynamics(traits: list[Traits], z: Floats, table: Table, survey: Survey
             untried=bool(untried[i]),
             persistence=persistence,
             rebound=rebound,
-            naive=naive,
         )
     return traits
 
@@ -175,9 +170,9 @@ def _drifts_steadily(z: Floats, rows: Rows, seasons: tuple[Season, ...]) -> bool
 
 def look_at(table: Table, survey: Survey, anomalies: Anomalies) -> Look:
     """Measure the traits of a table."""
-    breaking = set(anomalies.breaks.series.tolist())
-    broken = [i in breaking for i in range(table.values.shape[1])]
-    traits = list(map(_first_traits, table.values.T, survey.supports, broken))
+    shifted = np.isin(np.arange(table.values.shape[1]), anomalies.shifts.series)
+    censored = np.isfinite(table.lower_bounds()).any(axis=0)
+    traits = list(map(_first_traits, table.values.T, survey.supports, shifted, censored))
     length, share = len(table.values), np.mean([one.coarse for one in traits])
     if share == 1 and table.values.size <= _TINY:
         return Look(traits, length, coarse=True, tiny=True)

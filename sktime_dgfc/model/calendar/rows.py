@@ -27,14 +27,16 @@ class Rows(NamedTuple):
     stop: Ints  # (T,)
     step: int  # a typical row's seconds; zero if the rows have no dates
     exog: Floats  # (1, T, q), or (n, T, q) if each series has its own
+    least: Floats | None = None  # (T, n) lower bounds of censored cells, and NaN in the others
 
     def take(self, which: slice | np.ndarray) -> "Rows":
         """Return some of the rows."""
         times = self.number[which], self.start[which], self.stop[which]
-        return Rows(*times, self.step, self.exog[:, which])
+        least = None if self.least is None else self.least[which]
+        return Rows(*times, self.step, self.exog[:, which], least)
 
     def identity(self) -> tuple[object, ...]:
-        """Return what is equal for two sets of rows if, and only if, they are the same."""
+        """Return what is equal for two sets of rows just if their times and X are."""
         arrays = self.number, self.start, self.stop, self.exog
         return self.step, self.exog.shape, *(array.tobytes() for array in arrays)
 

@@ -13,7 +13,6 @@ from ...kernels.tuples import Floats, Ints, Singles
 from ..pilot import TINY, Ridge, mean, one_step_errors, typical_size
 from ..table import FEWEST_ROWS
 from .scales import Support, is_small_count
-from .squeeze import Squeeze, earned_squeezes
 
 _POWERS = np.array([1.0, 0.75, 0.5, 0.25, 0.0])
 FEW = 12  # values
@@ -29,7 +28,7 @@ _EXACT = 0.02  # a rounding interval narrower than this, in latent units, is a p
 
 
 class PowerMargin(NamedTuple):
-    """latent = (boxcox((value + shift) / unit, power) - centre) / scale, perhaps squeezed."""
+    """latent = (boxcox((value + shift) / unit, power) - centre) / scale."""
 
     support: Support
     power: float
@@ -41,7 +40,6 @@ class PowerMargin(NamedTuple):
     largest: float = 1.0  # like smallest, but of all values since
     straight_above: float = 5.0  # so many times the largest value,
     straight_below: float = 0.2  # and the smallest
-    squeeze: Squeeze | None = None
 
     def _curved_range(self) -> tuple[float, float]:
         return self.smallest * self.straight_below, self.largest * self.straight_above
@@ -58,8 +56,7 @@ class PowerMargin(NamedTuple):
         if self.power != 1:
             inside = np.clip(z, *self._curved_range())
             z = boxcox(inside, self.power) + (z - inside) * inside ** (self.power - 1)
-        z = (z - self.centre) / self.scale
-        return self.squeeze.apply(z) if self.squeeze else z
+        return (z - self.centre) / self.scale
 
     def to_values(self, latents: Floats, source: Ints, knots: Singles) -> Floats:
         """Map latents to working values; every draw has the same curve."""
@@ -67,13 +64,17 @@ class PowerMargin(NamedTuple):
 
     def from_latents(self, latents: Floats) -> Floats:
         """Invert the curve, and round to a value that the series can take."""
-        z = (self.squeeze.undo(latents) if self.squeeze else latents) * self.scale + self.centre
+        return self.support.snap(self.inverse(latents))
+
+    def inverse(self, latents: Floats) -> Floats:
+        """Invert the curve."""
+        z = latents * self.scale + self.centre
         if self.power != 1:
             inside = np.clip(z, *boxcox(self._curved_range(), self.power))
             base = 1 + self.power * inside  # SciPy's inv_boxcox takes seven times as long
             curved = base ** (1 / self.power) if self.power else np.exp(inside)
             z = curved * (1 + (z - inside) / base)
-        return self.support.snap(z * self.unit - self.shift)
+        return z * self.unit - self.shift
 
     def cell_bounds(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the interval of latents that gives each value; a missing one has no bounds."""
@@ -214,15 +215,3 @@ def power_margins(
     fields = np.hstack([power, shift, unit, smallest, centre, scale]).tolist()
     margins = [PowerMargin(support, *row) for support, row in zip(supports, fields, strict=True)]
     return margins, (z - centre) / scale
-
-
-def squeezed(curves: list[PowerMargin], z: Floats, pilot: Ridge) -> list[PowerMargin]:
-    """Give a squeeze to the curves whose latents z earn one. Their errors keep their size.
-
-    A logarithm gets none: forecasts would pass through two exponentials.
-    """
-    curves, which = list(curves), [i for i, curve in enumerate(curves) if curve.power]
-    for i, (squeeze, shrinkage) in earned_squeezes(z, which, pilot).items():
-        rescaled = Squeeze(*(length / shrinkage for length in squeeze))
-        curves[i] = curves[i]._replace(scale=curves[i].scale * shrinkage, squeeze=rescaled)
-    return curves

@@ -18,7 +18,8 @@ from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
 _SETTLE = 8  # steps that bring the filter's covariance near its steady state
 _REPLAY = 50  # rows filtered again when an old one is revised
 _CHUNK = 4_000_000  # bounds held at once
-_FILTERED = (100, 500)  # half of the paths of fitted values, within these limits; the rest repeat
+_FILTERED_CELLS = 1_500_000  # states times cells, that fitted values may cost
+_FEWEST_FILTERED, _MOST_FILTERED = 32, 500  # states; any further paths repeat theirs
 
 
 def _scratch(fit: Fit) -> kernel.Scratch:
@@ -91,10 +92,12 @@ class Filter:
             echo = np.einsum("mie,iet->mti", coef, self._echoes[:, :, first:stop])
         offset = effect(fit, columns, fit.draws.coef) + echo
         lower, upper = np.full(offset.shape, -np.inf), np.full(offset.shape, np.inf)
+        least = fit.table().lower_bounds()[first:stop]
         for i, margin in enumerate(fit.encoding.margins):
-            values = self.working[i, first:stop]
+            values = np.fmax(self.working[i, first:stop], least[:, i])
             seen = np.flatnonzero(~np.isnan(values))
             lower[:, seen, i], upper[:, seen, i] = margin.to_bounds(values[seen], fit.draws.knots)
+        upper[:, ~np.isnan(least)] = np.inf
         lower -= offset
         upper -= offset
         return kernel.Rows(lower, upper, self._slots[first:stop], 0), offset, echo
@@ -118,8 +121,9 @@ def advance(fit: Fit, table: Table) -> Fit:
     """Condition each draw's state on a longer or revised history."""
     values, rows = table
     length = len(fit.values)
-    same_exog = np.array_equal(rows.exog[:, :length], fit.rows.exog, equal_nan=True)
-    unchanged = same_exog and np.array_equal(values[:length], fit.values, equal_nan=True)
+    new = values[:length], rows.exog[:, :length], table.lower_bounds()[:length]
+    old = fit.values, fit.rows.exog, fit.table().lower_bounds()
+    unchanged = all(np.array_equal(a, b, equal_nan=True) for a, b in zip(new, old, strict=True))
     if unchanged and len(values) == length:
         return fit
     start = length if unchanged else max(length - _REPLAY, 0)
@@ -157,14 +161,15 @@ def _unforeseen(fit: Fit, first: int, count: int) -> Floats | float:
     return columns.times(fit.draws.coef[:, :, : len(steps)] * steps, changes).swapaxes(1, 2)
 
 
-def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piece]:
-    """Yield draws of each row before stop, given the parameters and the rows before it.
+def fitted_pieces(fit: Fit, n_paths: int, size: int, start: int, stop: int) -> Iterator[Piece]:
+    """Yield up to n_paths draws of some rows, each given the parameters and the rows before it.
 
     Pieces have size rows, or what is left of the history. The first value of a differenced series
     has nothing to build on, and is drawn around itself.
     """
-    distinct = min(n_paths, int(np.clip(n_paths // 2, *_FILTERED)))
-    source, repeat = spread_over_draws(fit, distinct), np.arange(n_paths) % distinct
+    affordable = np.clip(_FILTERED_CELLS // fit.values.size, _FEWEST_FILTERED, _MOST_FILTERED)
+    distinct = min(n_paths, int(affordable))
+    source = spread_over_draws(fit, distinct)
     run = filter_from_nothing(fit, source, generator(fit.seed, "fitted"))
     known = {
         i: s.levels(fit.values[:, i]) for i, s in enumerate(fit.encoding.scales) if s.difference
@@ -180,7 +185,5 @@ def fitted_pieces(fit: Fit, n_paths: int, size: int, stop: int) -> Iterator[Piec
                 values[:, t, i] += levels[i]
                 levels[i] = values[:, t, i].copy() if np.isnan(seen) else seen
             values[:, :, i] = fit.encoding.scales[i].backward(values[:, :, i])
-        echo = np.broadcast_to(echo, latents.shape)
-        yield Piece(
-            first, source[repeat], *(a[repeat] for a in (values, latents, ahead.common, echo))
-        )
+        if first + size > start:
+            yield Piece(first, source, values, latents, ahead.common, echo)

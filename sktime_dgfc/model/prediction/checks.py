@@ -73,7 +73,7 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
 
 def wild_series(fit: Fit) -> list[int]:
     """List the series whose margin keeps a wild value, which forecasts then sometimes take."""
-    if fit.spec.held:
+    if fit.spec.screened:
         return []
     return [
         i

@@ -4,6 +4,8 @@ Terms are removed from the paths' latents one after another, so their effects ad
 less a remainder, the level. Under a curved margin an effect is larger the earlier it is removed.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...kernels.tuples import Floats
@@ -39,12 +41,12 @@ def switched_off(fit: Fit, rows: Rows) -> Rows:
 
 
 def component_effects(
-    fit: Fit, rows: Rows, piece: Piece, summed: Floats
-) -> tuple[dict[Component, Floats], Floats]:
+    fit: Fit, rows: Rows, piece: Piece, summed: Any
+) -> tuple[dict[Component, Floats], Any]:
     """Return each term's mean effect (row, series) on a piece of paths.
 
     For differenced series, the factors and echoes count from the end of the history on. summed
-    (2, path, series) holds their sums before this piece, and is returned as it stands after it.
+    (2, path, 1, series) holds their sums before this piece, or is zero; it is returned as it stands after it.
     """
     design, source = fit.encoding.design, piece.source
     components = [column.component for column in design.describe()]
@@ -60,8 +62,8 @@ def component_effects(
     changes = fit.encoding.design_of() == CHANGES
     states = np.array(np.broadcast_arrays(piece.common, piece.echo))
     if piece.first >= len(fit.values):
-        sums = summed[:, :, None] + np.cumsum(states, axis=2)
-        states, summed = np.where(changes, sums, states), sums[:, :, -1]
+        sums = summed + np.cumsum(states, axis=2)
+        states, summed = np.where(changes, sums, states), sums[:, :, -1:]
     latent: dict[Component, Floats] = {_FACTORS: states[0], _ECHOES: states[1]}
 
     steps = (to_working(fit, piece.latents + half, source) for half in (0.5, -0.5))

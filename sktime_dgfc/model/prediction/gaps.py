@@ -7,6 +7,8 @@ from ..calendar.rows import Rows
 from ..result import Fit
 from ..terms.design import regressors
 
+_GOLDEN = 0.618  # whose multiples spread evenly
+
 
 def _working_draws(fit: Fit, i: int, source: Ints, first: int = 0) -> tuple[Ints, Floats]:
     """Return the times, from first on, of series i's missing working values, and their draws."""
@@ -57,8 +59,8 @@ def missing_draws(fit: Fit, i: int, source: Ints) -> Floats:
     """Return draws (path, cell) of series i's missing values, in order of time."""
     times, draws = _working_draws(fit, i, source)
     scale = fit.encoding.scales[i]
-    if not scale.difference:
-        return draws
+    if not scale.difference:  # a step margin cannot reach every bound
+        return np.fmax(draws, fit.table().lower_bounds()[times, i])
     known, parts = scale.levels(fit.values[:, i]), [np.zeros((len(source), 0))]
     edges = np.flatnonzero(np.diff(np.isnan(known), prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
@@ -72,3 +74,21 @@ def missing_draws(fit: Fit, i: int, source: Ints) -> Floats:
             steps = bridge(steps, known[stop] - known[start - 1])[:, :-1]
         parts.append(scale.accumulate(np.full(len(source), known[start - 1]), steps))
     return scale.backward(np.hstack(parts))
+
+
+def typical_draws(draws: Floats) -> Floats:
+    """Return a value for each cell of draws (path, cell), so that together they vary as draws do.
+
+    The cells take quantiles of all levels in turn. The last, which counts most, takes its median.
+    """
+    levels = (0.5 + _GOLDEN * np.arange(draws.shape[1])[::-1]) % 1
+    return np.sort(draws, axis=0)[(levels * len(draws)).astype(int), np.arange(draws.shape[1])]
+
+
+def with_censored_filled(fit: Fit) -> Floats:
+    """Return the history with a typical draw in each censored cell."""
+    values, censored = fit.values.copy(), ~np.isnan(fit.table().lower_bounds())
+    for i in np.flatnonzero(censored.any(axis=0)).tolist():
+        draws = missing_draws(fit, i, np.arange(fit.size()))
+        values[censored[:, i], i] = typical_draws(draws[:, censored[np.isnan(values[:, i]), i]])
+    return values

@@ -20,11 +20,7 @@ from ..terms.trend import DRIFT, INTERCEPT, TREND_ROWS
 from .guess import Guess, first_estimate, widened
 
 _ALL_GAP_DRAWS = 10_000_000
-_TREND_SD = {
-    TrendPrior.NONE: 0.0,
-    TrendPrior.SHRUNK: 0.01,
-    TrendPrior.FREE: 1.0,
-}  # in errors a step
+_TREND_SD = {TrendPrior.SHRUNK: 0.01, TrendPrior.FREE: 1.0}  # in errors a step
 _ECHO_LIMIT = 4.0  # typical departures
 _ECHO_ERRORS = 5.0  # one-step errors, which a typical departure is taken to be at most
 _COARSE_COUNT = 15
@@ -117,20 +113,30 @@ def _with_echo(
     return encoding._replace(echo=learn_echo(spec.seasons, length, limit, guess.coef))
 
 
-def _cells(encoding: Encoding, working: Floats) -> dict[str, Any]:
-    """Sort each ranked series once, and bound the cells of the others."""
+def _cells(encoding: Encoding, working: Floats, least: Floats) -> dict[str, Any]:
+    """Sort each ranked series once, and bound the cells of the others. least (n, T) censors."""
     n, length = working.shape
-    edges, n_groups = np.zeros((n, length + 1), np.int64), np.zeros(n, np.int64)
+    edges, above = np.zeros((2, n, length + 1), np.int64)
+    n_groups, exact = np.zeros(n, np.int64), ~np.isnan(working)
     lower, upper = np.full((n, length), -np.inf), np.full((n, length), np.inf)
-    order, seen = np.argsort(working, axis=1, kind="stable"), ~np.isnan(working)
+    order, censored = np.argsort(working, axis=1, kind="stable"), np.zeros((n, length), bool)
     for i, margin in enumerate(encoding.margins):
+        count = exact[i].sum()
+        ordered, rest = working[i, order[i, :count]], order[i, count:]
+        # A bound says nothing unless something can lie below it.
+        lowest = ordered[0] if isinstance(margin, RankMargin) else margin.support.floor
+        censored[i] = least[i] > lowest
+        rest[:] = rest[np.argsort(np.where(censored[i], least[i], np.inf)[rest], kind="stable")]
         if isinstance(margin, RankMargin):
-            found = tie_edges(working[i, order[i, : seen[i].sum()]])
-            edges[i, : len(found)] = found
-            n_groups[i] = len(found) - 1
+            found = tie_edges(ordered)
+            edges[i, : len(found)], n_groups[i] = found, len(found) - 1
+            bounds, tops = np.sort(least[i, censored[i]]), np.append(ordered[found[:-1]], np.inf)
+            above[i, : len(found)] = count + np.searchsorted(bounds, tops, "right")
         else:
-            lower[i], upper[i] = margin.cell_bounds(working[i])
-    ranks = {"order": order, "edges": edges, "n_groups": n_groups}
+            lower[i], upper[i] = margin.cell_bounds(np.where(censored[i], least[i], working[i]))
+            upper[i, censored[i]] = np.inf
+    seen = exact | censored
+    ranks = {"order": order, "edges": edges, "above": above, "n_groups": n_groups}
     counts = {"observed": seen.astype(float), "n_observed": seen.sum(axis=1)}
     return ranks | counts | {"lower": lower, "upper": upper}
 
@@ -198,7 +204,7 @@ def sampler_data(
     if encoding.group_effect is not None:
         group_effect[:, : len(shared_sd)] = encoding.group_effect
     data = Data(
-        **_cells(encoding, working),
+        **_cells(encoding, working, table.lower_bounds().T),
         design=columns.common,
         design_of=encoding.design_of(),
         private=np.hstack([columns.own(encoding.design_of()), echoes]),

@@ -12,12 +12,11 @@ from ..margins.scales import typical_change
 from ..options import Sampling, Spec
 from ..prior import resolve
 from ..result import ByDraw, Fit, generator
-from ..stages import Staged
 from ..survey.look import Survey
 from ..table import Table
 from .chains import Job, Watch, has_overflowed, run_chains
 from .prepare import plan_keep, sampler_data
-from .start import cold_starts, warm_start
+from .start import cold_starts, compact, warm_start
 
 _WARM_SHARE = 0.2  # with more new or revised cells than this, an update starts afresh
 _RENEWED = 0.2  # the least share of the draws that a refresh replaces
@@ -79,9 +78,8 @@ def _resumed(old: Fit, spec: Spec, encoding: Encoding, values: Floats, job: Job)
 
 def prepare_run(
     spec: Spec, table: Table, survey: Survey, sampling: Sampling, seed: int, old: Fit | None = None
-) -> Staged[Run]:
+) -> Run:
     """Set up a model's chains, resuming those of old if they suit."""
-    yield
     values, hyper = table.values, resolve(spec.prior, spec.n_factors, spec.own)
     encoding = encode(spec, table, survey)
     check_fit_size(spec, sampling, encoding, len(values))
@@ -103,13 +101,12 @@ def prepare_run(
         run = Run(spec, encoding, table, seed, _resumed(old, spec, encoding, values, job))
         n_warmup = math.ceil(sampling.n_warmup / _RESUMED_WARMUP)
         return run.lasting(n_warmup, math.ceil(sampling.n_draws / _RESUMED_DRAWS))
-    yield
     states = cold_starts(rngs, spec, data, hyper, guess)
     return Run(spec, encoding, table, seed, job._replace(states=states))
 
 
 def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
-    keep, states = run.job.keep, tuple(run.job.states)
+    keep, states = run.job.keep, tuple(map(compact, run.job.states))
     where = keep.gap_cells, keep.gap_stride
     return Fit(
         run.spec, run.encoding, *run.table, draws, ends, None, *where, gaps, states, run.seed
@@ -117,7 +114,7 @@ def _as_fit(run: Run, draws: Draws, ends: Ends, gaps: Singles) -> Fit:
 
 
 def sample(runs: list[Run], watch: Watch) -> list[Fit]:
-    """Carry out the runs. Carrying one out again goes on, and spoils the states of its old fit."""
+    """Carry out the runs. Carrying one out again goes on from where it stopped."""
     outputs = run_chains([run.job for run in runs], watch)
     return [_as_fit(run, *output) for run, output in zip(runs, outputs, strict=True)]
 

@@ -48,14 +48,17 @@ def regression_term(data: Data, coef: Floats) -> Floats:
 def _into_bounds(rng: Rng, data: Data, guess: Floats) -> Floats:
     """Return latents near the guess that respect the ranks and the fixed bounds."""
     latents = np.clip(guess, data.lower, data.upper)
-    for x, order, edges, count in zip(latents, data.order, data.edges, data.n_groups, strict=True):
-        if not count:
-            continue
+    for i in np.flatnonzero(data.n_groups):
+        x, order, edges, count = latents[i], data.order[i], data.edges[i], data.n_groups[i]
         times = order[: edges[count]]
         group = np.repeat(np.arange(count), np.diff(edges[: count + 1]))
         x[times[np.lexsort((x[times], group))]] = np.sort(
             x[times] + _TIE_BREAK * rng.standard_normal(len(times))
         )
+        if data.n_observed[i] > len(times):
+            tops = np.maximum.reduceat(x[times], edges[:count]) + _TIE_BREAK
+            censored = order[len(times) : data.n_observed[i]]
+            x[censored] = np.maximum(x[censored], tops.repeat(np.diff(data.above[i, : count + 1])))
     return latents
 
 
@@ -216,7 +219,17 @@ def cold_starts(rngs: list[Rng], spec: Spec, data: Data, hyper: Hyper, guess: Gu
     return states
 
 
-_OVER_TIME = ("latents", "factors", "own", "log_vol", "tails", "jumps", "bursts")
+# The parts of a state that grow with the history, and the precision that a restart needs of each.
+_OVER_TIME = dict.fromkeys(("latents", "factors", "own"), np.float32) | dict.fromkeys(
+    ("log_vol", "tails", "jumps", "bursts"), np.float16
+)
+_LEAST_WEIGHT = 1e-7  # of a Student-t shock: half precision rounds a smaller one to zero
+
+
+def compact(state: State) -> State:
+    """Return a copy that takes less room, and is only good for ``warm_start``."""
+    with np.errstate(over="ignore"):
+        return State(*[a.astype(_OVER_TIME.get(f, float)) for f, a in state._asdict().items()])
 
 
 def warm_start(
@@ -225,9 +238,10 @@ def warm_start(
     """Extend a chain's last state over new rows, and fit new or revised cells into the ranks."""
     length = old.latents.shape[1]
     times = np.minimum(np.arange(working.shape[1]), length - 1)
-    state = State(
-        *[np.take(a, times, -1) if f in _OVER_TIME else a.copy() for f, a in old._asdict().items()]
-    )
+    parts = (np.take(a, times, -1) if f in _OVER_TIME else a for f, a in old._asdict().items())
+    state = State(*[np.array(part, float, order="C") for part in parts])
+    for weights in (state.tails, state.jumps, state.bursts):
+        np.maximum(weights, _LEAST_WEIGHT, out=weights)
     for i in np.flatnonzero(data.n_groups):
         x, new, before = state.latents[i], working[i], old_working[i]
         changed = np.isfinite(new) & (new != np.append(before, np.full(len(new) - length, np.nan)))

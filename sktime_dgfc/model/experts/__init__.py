@@ -1,0 +1,1 @@
+"""Experts, whose quantiles are pooled with those of the models' own paths."""

@@ -1,0 +1,124 @@
+"""The pretrained network as an expert.
+
+X, holidays and sharp dates stay the sampler's: their effects are taken out of the history that the
+network reads, and put back into its quantiles. So are any seasons that it cannot be told of.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.tuples import Floats
+from ..calendar.rows import Rows
+from ..calendar.seasons import Clock, Season
+from ..margins.power import PowerMargin
+from ..network.features import LONGEST_HISTORY, Context, farthest_step
+from ..network.perceptron import LEVELS, quantiles
+from ..pool import Pool
+from ..prediction.gaps import with_censored_filled
+from ..prediction.outlook import Outlook
+from ..result import Fit
+from ..table import FEWEST_ROWS
+from ..terms.design import LEVELS as UNDIFFERENCED
+from ..terms.design import regressors
+from ..terms.term import LEVEL
+from .remap import Opinion
+
+NETWORK = "network"
+_PRIOR = 0.5
+_CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
+
+
+class _Request(NamedTuple):
+    """What the network reads of one table. Arrays are (series that it speaks on, row)."""
+
+    fit: Fit
+    series: list[int]
+    values: Floats  # without the effects, and in packs
+    effects: Floats  # on the latents, as far as the last step
+    context: Context
+
+
+def _open_rows(season: Season, rows: Rows) -> float:
+    """Return a season's period, less its closed rows."""
+    if season.kind in (Clock.DAY, Clock.WEEK):
+        return season.width()
+    return season.period * len(rows.number) / (rows.number[-1] - rows.number[0] + 1)
+
+
+def _effects(fit: Fit, rows: Rows, told: list[Season]) -> Floats:
+    """Return (series, row): what all terms add to the latents, but the level and told seasons."""
+    design, kept = fit.encoding.design, {LEVEL, *(season.name for season in told)}
+    chosen = np.array([column.component not in kept for column in design.describe()])
+    if not chosen.any():
+        return np.zeros((fit.values.shape[1], len(rows.number)))
+    coef = fit.draws.coef[:, :, : len(chosen)].mean(axis=0) * chosen
+    return regressors(design, Outlook(fit, rows).rows).times(
+        coef, np.full(len(coef), UNDIFFERENCED)
+    )
+
+
+def _can_speak(fit: Fit, values: Floats, effects: Floats) -> np.ndarray:
+    """Mark the series (n, T) that vary, and that need not borrow their seasons from the others."""
+    seen = ~np.isnan(values)
+    longest = max((season.period for season in fit.spec.seasons), default=0)
+    long = seen.shape[1] - seen.argmax(axis=1) >= min(2 * longest, seen.shape[1] / 2)
+    varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
+    curved = np.array([isinstance(margin, PowerMargin) for margin in fit.encoding.margins])
+    plain = fit.encoding.design_of() == UNDIFFERENCED
+    return (
+        long & varies & plain & (seen.sum(axis=1) >= FEWEST_ROWS) & (curved | ~effects.any(axis=1))
+    )
+
+
+def _request(pool: Pool, rows: Rows) -> _Request:
+    fit = list(pool.fits.values())[-1]  # which takes the most series through a fixed curve
+    length = len(fit.values)
+    first, last = max(length - LONGEST_HISTORY, 0), length + farthest_step(length)
+    fitting = [s for s in fit.spec.seasons if _CYCLES_IN_VIEW * s.width() <= LONGEST_HISTORY]
+    told = [season for season in fitting if _open_rows(season, fit.rows) >= 2][:2]
+    effects = _effects(fit, rows.take(slice(last)), told)[:, first:]
+    values = with_censored_filled(fit).T[:, first:].copy()
+    series = np.flatnonzero(_can_speak(fit, values, effects)).tolist()
+    for i in series:
+        curve = fit.encoding.margins[i]
+        if isinstance(curve, PowerMargin) and effects[i].any():
+            values[i] = curve.from_latents(
+                curve.to_latents(values[i]) - effects[i, : length - first]
+            )
+        values[i] /= curve.support.pack
+    context = Context(tuple(_open_rows(season, fit.rows) for season in told), rows.step)
+    return _Request(fit, series, values[series], effects[series], context)
+
+
+def _opinion(request: _Request, found: Floats, horizon: int) -> Opinion:
+    length, n = request.fit.values.shape
+    out, steps = np.full((horizon, n, len(LEVELS)), np.nan), found.shape[1]
+    for i, own, effects in zip(request.series, found, request.effects, strict=True):
+        curve = request.fit.encoding.margins[i]
+        own = own * curve.support.pack
+        if isinstance(curve, PowerMargin) and effects.any():
+            own = curve.inverse(curve.to_latents(own) + effects[-steps:, None])
+        edge = curve.support.half_step()
+        out[:steps, i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
+    fading = np.clip(2 - 2 * np.arange(1, horizon + 1) / farthest_step(length), 0, 1)
+    return Opinion(NETWORK, out, _PRIOR * fading[:, None])
+
+
+def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:
+    """Return the opinion on each table's rows after its history. Like tables go together."""
+    requests = [_request(*table) for table in tables]
+    alike = defaultdict(list)
+    for j, request in enumerate(requests):
+        alike[request.context, request.values.shape[1], request.effects.shape[1]].append(j)
+    opinions = {}
+    for (context, *_), members in alike.items():
+        values = np.vstack([requests[j].values for j in members])
+        found = quantiles(values, np.vstack([requests[j].effects for j in members]), context)
+        edges = np.cumsum([len(requests[j].series) for j in members])
+        for j, own in zip(members, np.split(found, edges[:-1]), strict=True):
+            horizon = len(tables[j][1].number) - len(requests[j].fit.values)
+            opinions[j] = _opinion(requests[j], own, horizon)
+    return [opinions[j] for j in range(len(tables))]

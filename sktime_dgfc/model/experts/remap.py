@@ -1,0 +1,113 @@
+"""Move each cell's paths, in rank order, to the quantiles that the models and experts pool.
+
+Quantiles are averaged level by level, with weights prior / width^2. The map from the paths' own
+quantiles to those is rising and piecewise linear, so the paths keep their dependence.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.tuples import Floats, Ints
+from ..network.perceptron import LEVELS
+from ..result import Fit, generator
+
+_LOW, _MIDDLE, _HIGH = np.searchsorted(LEVELS, [0.099, 0.499, 0.899])
+_WIDTH_PRIOR = 0.05  # of the experts' mean width, added to each
+_TIE_BREAK = 1e-9  # of a cell's size
+_FAR = 1e6  # times the distance from the median to the outermost quantile: the tails' last knots
+
+
+class Opinion(NamedTuple):
+    """One expert's view of the open rows after a history."""
+
+    name: str  # of its component
+    quantiles: Floats  # (step, series, level) at LEVELS, rising; NaN abstains
+    prior: Floats  # (step, 1) its share beside all earlier experts, before the widths count
+    narrowest: float = 0.0  # of the models' width: the further below this, the less it is believed
+    has_zeros: bool = False  # whether it describes the structural zeros too
+
+    def at(self, steps: Ints, zero_chance: Floats) -> "Opinion":
+        """Return the view of some steps, given that their cells are not structural zeros."""
+        quantiles = self.quantiles[steps]
+        for t, i in np.argwhere(self.has_zeros & (zero_chance > 0)):
+            levels = zero_chance[t, i] + (1 - zero_chance[t, i]) * LEVELS
+            quantiles[t, i] = np.interp(levels, LEVELS, quantiles[t, i])
+        return self._replace(quantiles=quantiles, prior=self.prior[steps])
+
+
+def _weights(own: Floats, opinions: Sequence[Opinion]) -> Floats:
+    """Return the weights (expert, step, series, 1), the models' first."""
+    widths = np.array(
+        [q[..., _HIGH] - q[..., _LOW] for q in (own, *(o.quantiles for o in opinions))]
+    )
+    priors = np.ones(widths.shape)
+    for j, opinion in enumerate(opinions, 1):
+        priors[j] = opinion.prior * ~np.isnan(widths[j])
+        priors[:j] *= 1 - priors[j]
+    widths = np.nan_to_num(widths / (np.nanmean(widths, axis=0) + np.finfo(float).tiny))
+    for width, opinion in zip(widths[1:], opinions, strict=True):
+        least = opinion.narrowest * widths[0]
+        np.maximum(width, least**2 / (width + _WIDTH_PRIOR), out=width)
+    weights = priors / (widths + _WIDTH_PRIOR) ** 2
+    return (weights / weights.sum(axis=0))[..., None]
+
+
+def _with_tails(own: Floats, pooled: Floats) -> tuple[Floats, Floats]:
+    """Add a far knot at each end. The paths' tails shrink with their body, but never stretch."""
+    before, after = (q[..., [0, -1]] - q[..., _MIDDLE, None] for q in (own, pooled))
+    reach = _FAR * before, _FAR * np.where(np.abs(after) < np.abs(before), after, before)
+    low, high = (
+        np.concatenate([q[..., :1] + far[..., :1], q, q[..., -1:] + far[..., 1:]], axis=-1)
+        for q, far in zip((own, pooled), reach, strict=True)
+    )
+    return low, high
+
+
+class Remap:
+    """The maps of some consecutive steps, learned from paths (path, step, series) of them."""
+
+    def __init__(self, paths: Floats, opinions: Sequence[Opinion], fit: Fit, row: int) -> None:
+        self._supports = [scale.support for scale in fit.encoding.scales]
+        self._stream = fit.seed, "remap", row
+        steps = np.array([2 * support.half_step() for support in self._supports])
+        sizes = np.abs(paths).max(axis=0) + _TIE_BREAK * np.fmax.reduce(np.abs(fit.values))
+        self._grain = np.maximum(steps, _TIE_BREAK * np.where(sizes > 0, sizes, 1.0))
+        ordered = np.sort(self._untied(paths))
+        own = ordered[..., np.ceil(LEVELS * len(paths) - 1e-9).astype(int) - 1]
+        weights = _weights(own, opinions)
+        moves = [
+            np.nan_to_num(o.quantiles - own) * w for o, w in zip(opinions, weights[1:], strict=True)
+        ]
+        self.effects = {o.name: move.mean(axis=-1) for o, move in zip(opinions, moves, strict=True)}
+        self._cells = np.argwhere(weights[0, ..., 0] < 1).tolist()
+        self._before, self._after = _with_tails(own, np.sort(own + sum(moves)))
+
+    def _untied(self, paths: Floats) -> Floats:
+        """Return (step, series, path). A count is spread over all that is rounded to it."""
+        shape = (*paths.shape[1:], len(paths))
+        jitter = generator(*self._stream).random(shape) - 0.5
+        return np.moveaxis(paths, 0, -1) + jitter * self._grain[..., None]
+
+    def apply(self, paths: Floats) -> Floats:
+        """Return the paths, moved and on their supports."""
+        cells, untied = np.moveaxis(paths, 0, -1).copy(), self._untied(paths)
+        for t, i in self._cells:
+            cells[t, i] = np.interp(untied[t, i], self._before[t, i], self._after[t, i])
+        for i, support in enumerate(self._supports):
+            cells[:, i] = support.snap(cells[:, i])
+        return np.moveaxis(cells, -1, 0)
+
+    def undo(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Return the ranges (step, series) of the models' values that are moved into these."""
+        ends = np.array([low, high])
+        for t, i in self._cells:
+            support = self._supports[i]
+            if np.isnan(low[t, i]):
+                continue
+            edges = ends[:, t, i] + np.array([-1, 1]) * support.half_step()
+            moved = support.snap(np.interp(edges, self._after[t, i], self._before[t, i]))
+            is_open = [low[t, i] <= support.floor, high[t, i] >= support.ceiling]
+            ends[:, t, i] = np.where(is_open, ends[:, t, i], moved)
+        return ends[0], ends[1]
