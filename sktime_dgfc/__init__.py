@@ -1,5 +1,6 @@
 """Probabilistic forecasts of related series, counts and continuous alike, for sktime."""
 
+from . import experts as experts
 from .forecasting.auto import AutoDGFCForecaster
 from .forecasting.dgfc import DGFCForecaster
 from .forecasting.distribution import PathDistribution

@@ -3,7 +3,7 @@
 import numpy as np
 from seasons import evolving
 from simulator import simulate
-from world import CLOCKS, World
+from world import CLOCKS, DAY, World
 
 from sktime_dgfc.model.network.features import LONGEST_HISTORY, Context, farthest_step, read
 
@@ -12,7 +12,11 @@ _FEWEST_VALUES = 3
 
 
 def _history_length(rng, clock):
-    fewest, most = (5, clock.rows[0]) if rng.random() < 0.06 else clock.rows
+    fewest, most = (
+        (5, clock.rows[0])
+        if rng.random() < (0.15 if clock.seconds > 30 * DAY else 0.05)
+        else clock.rows
+    )
     return min(int(fewest * (most / fewest) ** rng.random() ** 0.8), LONGEST_HISTORY)
 
 
@@ -48,7 +52,7 @@ def group(rng):
     clock = clocks[rng.choice(len(clocks), p=[clock.share for clock in clocks])]
     length = _history_length(rng, clock)
     steps, (periods, found) = _steps(rng, clock, length), _told(rng, clock, length)
-    width, spare = length + steps.max(), length // 3 + 6
+    width, spare = length + steps.max(), length // 3 + 4
     windows = []
     for _ in range(SERIES):
         world = World(rng, clock, width + spare, length)

@@ -7,9 +7,9 @@ from seasons import shape
 def from_log_level(world, x):
     """Return values in which the pieces multiply, add, or do something between."""
     x = np.clip(x - np.median(x), -12, 12)
-    if world.chance(0.17):
+    if world.chance(0.15) and np.ptp(x) < 5:
         return x + world.rng.uniform(-1, 4)
-    if world.chance(0.5) or np.ptp(x) > 4:
+    if world.chance(0.6) or np.ptp(x) > 4:
         return np.exp(x)
     power = world.rng.uniform(0.02, 1.2)
     return np.maximum(1 + power * x, 0) ** (1 / power)
@@ -114,3 +114,8 @@ def closed_times(world, y):
         return np.where(world.days_off, np.nan, y)
     period = (*world.clock.periods, 7)[0]
     return np.where(shape(world, period, world.t) > world.rng.uniform(0, 1.2), np.nan, y)
+
+
+def late_start(world, y):
+    """No values at first, as for a new series in an old table."""
+    return np.where(world.t < world.rng.uniform(0.1, 0.75) * world.length, np.nan, y)

@@ -48,7 +48,7 @@ def evolving(world, period, change=0.7):
     season = shape(world, period, time)
     if world.chance(change):
         season *= np.exp(world.between(0.04, 0.4) * world.slow(memory))
-    if world.chance(change * 0.1):
+    if world.chance(0.12):  # a size that grows or fades steadily
         season *= np.linspace(*world.rng.uniform(0, 2, 2), world.length)
     if world.chance(change):
         size = world.between(0.05, 0.6)
@@ -143,7 +143,7 @@ def calendar(world, change):
         return x
     year = periods[-1] if not world.fine else 0
     size = world.between(0.03, 0.9) * world.chance(0.92 if world.fine else 0.8)
-    if year > 11 and world.chance(0.12 if world.weekly else 0.03):
+    if year > 11 and world.chance(0.15 if world.weekly else 0.03):
         x += epidemics(world, year)
         size *= world.daily * 0.3
     if world.fine:

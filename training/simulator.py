@@ -12,35 +12,44 @@ from seasons import calendar
 # Each piece, and its chance on rows under a day, of days or weeks, and of months or more.
 PIECES = {
     trends.crisis: (0.2, 0.4, 0.5),  # first, since it stirs up the others' shocks
-    trends.drift: (0.15, 0.3, 0.65),
-    trends.turning_points: (0.04, 0.08, 0.15),
+    trends.drift: (0.1, 0.3, 0.75),
+    trends.steady_growth: (0.01, 0.04, 0.15),
+    trends.turning_points: (0.03, 0.08, 0.25),
     trends.saturation: (0.01, 0.03, 0.05),
-    trends.random_walk: (0.5, 0.55, 0.8),
+    trends.random_walk: (0.35, 0.55, 0.85),
     trends.quick_swings: (0.85, 0.75, 0.65),
-    trends.slow_swings: (0.5, 0.45, 0.35),
-    trends.business_cycle: (0.06, 0.1, 0.15),
+    trends.slow_swings: (0.5, 0.45, 0.25),
+    trends.business_cycle: (0.06, 0.08, 0.1),
     trends.untold_season: (0.04, 0.03, 0.02),
     trends.level_shifts: (0.3, 0.3, 0.25),
     trends.incidents: (0.5, 0.35, 0.2),
-    trends.long_incidents: (0.35, 0.3, 0.15),
-    trends.regimes: (0.05, 0.015, 0.005),
+    trends.long_incidents: (0.35, 0.3, 0.08),
+    trends.surges: (0.1, 0.06, 0.02),
+    trends.regimes: (0.06, 0.015, 0.0),
     trends.spikes: (0.35, 0.3, 0.2),
     trends.noise: (0.9, 0.93, 0.9),
 }
 # A tidy series has a fixed season, noise, one of these trends and perhaps one of these events.
-TIDY = 0.2
+TIDY = 0.22
 TIDY_TRENDS = [
     lambda world: 0.0,
     lambda world: 0.0,
     trends.straight_line,
     trends.straight_line,
     trends.steady_growth,
+    trends.outbreak,
     trends.saturation,
     trends.slowing_decline,
+    trends.regimes,
     trends.random_walk,
     trends.quick_swings,
 ]
-TIDY_EVENTS = [trends.level_shifts, trends.long_incidents, trends.spikes, trends.regimes]
+TIDY_EVENTS = [
+    trends.level_shifts,
+    trends.long_incidents,
+    trends.surges,
+    trends.spikes,
+]
 OBSERVATIONS = {
     seen.ceiling: 0.05,
     seen.floor: 0.05,
@@ -57,13 +66,15 @@ OBSERVATIONS = {
     seen.scattered_gaps: 0.14,
     seen.long_gaps: 0.1,
     seen.closed_times: 0.04,
+    seen.late_start: 0.04,
 }
 
 
 def _tidy(world):
-    x = calendar(world, change=0.0) + world.rng.choice(TIDY_TRENDS)(world)
+    world.noise *= world.between(0.3, 1)
+    x = calendar(world, change=0.0) * world.chance(0.75) + world.rng.choice(TIDY_TRENDS)(world)
     if world.chance(0.3):
-        x += world.rng.choice(TIDY_EVENTS, p=[0.4, 0.3, 0.2, 0.1])(world)
+        x += world.rng.choice(TIDY_EVENTS, p=[0.35, 0.25, 0.2, 0.2])(world)
     return x + world.noise * world.normal()
 
 

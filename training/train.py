@@ -38,8 +38,8 @@ def first_weights(inputs):
         matrix(f"{name}_up", width, 2 * width)
         matrix(f"{name}_down", 2 * width, width, 0.0)
         weights[f"{name}_bias"] = torch.zeros(2 * width)
-    sizes = inputs.forecasts.shape[-1], inputs.shifts.shape[-1], len(LEVELS) + 2
-    for name, size in zip(("choice", "shift", "gaps"), sizes, strict=True):
+    sizes = inputs.forecasts.shape[-1], inputs.shifts.shape[-1], len(LEVELS) + 2, 2
+    for name, size in zip(perceptron.HEADS, sizes, strict=True):
         matrix(name, STEP_WIDTH, size, 0.0)
         weights[f"{name}_bias"] = torch.zeros(size)
     return {name: weight.requires_grad_() for name, weight in weights.items()}
@@ -88,7 +88,7 @@ def train(updates, seed, kept=KEPT):
     torch.manual_seed(seed)
     examples = Examples(np.random.default_rng(seed), kept)
     weights = first_weights(examples.batch()[0])
-    outer = [w for n, w in weights.items() if w.ndim == 1 or n in ("choice", "shift", "gaps")]
+    outer = [w for n, w in weights.items() if w.ndim == 1 or n in perceptron.HEADS]
     inner = [w for w in weights.values() if not any(w is other for other in outer)]
     optimisers = [
         torch.optim.AdamW(outer, weight_decay=0.0, betas=(0.9, 0.98)),

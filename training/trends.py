@@ -27,9 +27,15 @@ def straight_line(world):
 
 
 def steady_growth(world):
-    """The same share more in each row, or less; at its steepest, an outbreak."""
-    total = world.between(0.2, 8) if world.chance(0.75) else -world.between(0.2, 3)
+    """The same share more in each row, or less."""
+    total = world.between(0.2, 3) * (1 if world.chance(0.75) else -1)
     return total * world.t / world.length
+
+
+def outbreak(world):
+    """Growth by a large share in each row, which may turn."""
+    time, turn = world.t / world.length, world.rng.uniform(0.7, 3)
+    return world.between(3, 12) * (time - 0.15 * np.logaddexp(0, (time - turn) / 0.1))
 
 
 def saturation(world):
@@ -109,6 +115,17 @@ def incidents(world, longest=0.03):
 def long_incidents(world):
     """The same, but rarer and longer."""
     return incidents(world, longest=0.1)
+
+
+def surges(world):
+    """A few episodes that dwarf all else, build up over some rows, and are soon over."""
+    x = np.zeros(world.length)
+    for peak in world.rng.integers(world.length, size=world.rng.integers(1, 4)):
+        rise, fall = (world.between(0.4, 2 + 0.015 * world.span) for _ in range(2))
+        away = np.abs(world.t - peak) / np.where(world.t < peak, rise, fall)
+        size = world.between(0.5, 3) * (1 if world.chance(0.75) else -1)
+        x += size * np.exp(-(away ** world.between(1, 4)))
+    return x
 
 
 def crisis(world):

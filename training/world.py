@@ -47,7 +47,8 @@ class World:
         # The time over which a series changes its ways has little to do with the rows at hand.
         usual = np.sqrt(np.prod(clock.rows))
         self.span = usual**0.7 * history**0.3 * self.between(0.5, 3)
-        self.noise = self.between(0.004, 0.35) * (0.5 if self.coarse and self.chance(0.6) else 1)
+        self.noise = np.sqrt(self.between(0.003, 0.6) * self.between(0.006, 0.4))
+        self.noise *= 0.5 if self.coarse and self.chance(0.6) else 1
         self.upward = float(self.chance(0.65)) if self.chance(0.5) else rng.uniform(0.2, 0.8)
         self.volatility = np.ones(length)
         self.days_off = np.zeros(length, bool)

@@ -21,14 +21,15 @@ from . import reports, saving
 from .answers import Question, Summary
 from .boundary import Boundary, all_or_nothing
 from .cautions import convergence_cautions, data_cautions, name_of
-from .distribution import PathDistribution, path_mean, paths_frame, quantiles, shortest_intervals
-from .horizon import Asked, ask, incomplete_rows, last_rows, row_labels
+from .distribution import PathDistribution, paths_frame
+from .horizon import Asked, ask, incomplete_rows, last_rows, origins, row_labels
 from .inputs.arguments import check_bounds, check_choice, check_count, check_threads, per_column
 from .inputs.frames import rows_by_instance, with_columns
 from .inputs.holidays import Sealed, is_calendar
 from .inputs.scenarios import as_ranges
 from .instance import Recipe
 from .outside import check_expert, with_expert
+from .summaries import path_mean, quantiles, shortest_intervals
 from .tasks import Settings
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -191,7 +192,9 @@ class BaseDGFCForecaster(Boundary):
 
     def _distribution(self, paths: Floats, index: pd.Index) -> PathDistribution:
         seed = next(iter(self._fitted.instances.values())).seed
-        return PathDistribution(paths, seed, index, self._fitted.columns)
+        distribution = PathDistribution(paths, seed, index, self._fitted.columns)
+        distribution._origins = origins(self._fitted)
+        return distribution
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True

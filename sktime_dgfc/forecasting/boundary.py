@@ -190,6 +190,9 @@ class Boundary(BaseForecaster):
             X = labelled(X, coding.columns if X.shape[1] == len(coding.columns) else coding.known())
         return X, labelled(y, self._fitted.columns) if y_is_array else y, None, None
 
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """Leave the cutoff to ``_settle``: sktime cannot make one with a retail frequency."""
+
     def _settle(self, fitted: Fitted) -> Self:
         """Take on a fitted state. Its cutoff has a frequency, and never moves back."""
         self._fitted, self._cutoff = fitted, fitted.cutoff()

@@ -4,64 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 from skpro.distributions.base import BaseDistribution
 
 from ..kernels.tuples import Floats
-
-
-def order_statistics(ordered: Floats, p: Floats) -> np.ndarray:
-    """Return where each level's quantile lies among sorted draws.
-
-    A quantile is always one of the draws, so that those of counts are whole numbers.
-    """
-    return np.clip(
-        np.ceil(np.asarray(p) * len(ordered) - 1e-9).astype(np.intp) - 1, 0, len(ordered) - 1
-    )
-
-
-def quantiles(paths: Floats, levels: list[float]) -> Floats:
-    """Return each cell's quantiles, on the first axis."""
-    ordered = np.sort(np.ascontiguousarray(np.moveaxis(paths, 0, -1)))
-    return np.moveaxis(ordered[..., order_statistics(paths, np.array(levels))], -1, 0)
-
-
-def path_mean(paths: Floats) -> Floats:
-    """Return the mean over paths; that of a constant is exactly the constant."""
-    return paths[0] + (paths - paths[0]).mean(axis=0)
-
-
-def half_spread(paths: Floats) -> Floats:
-    """Return E|Y - Y'| / 2 of each cell."""
-    ordered, size = np.sort(paths, axis=0), len(paths)
-    return np.einsum(
-        "p,p...->...", (2 * np.arange(size) + 1 - size) / size**2, ordered - ordered[0]
-    ).clip(0)
-
-
-def shortest_intervals(draws: Floats, coverage: float) -> tuple[Floats, Floats]:
-    """Return the ends of each cell's shortest interval that holds the given share of the draws."""
-    ordered = np.sort(draws, axis=0)
-    span = int(order_statistics(ordered, np.array(coverage)))
-    widths = ordered[span:] - ordered[: len(ordered) - span]
-    # Counts have many shortest intervals: the middle one tends to hold the most.
-    shortest = np.cumsum(widths == widths.min(axis=0), axis=0)
-    start = np.argmax(2 * shortest >= shortest[-1], axis=0)[None]
-    return np.take_along_axis(ordered, start, 0)[0], np.take_along_axis(ordered, start + span, 0)[0]
-
-
-def smooth_density(draws: Floats, x: Floats) -> Floats:
-    """Return a logistic-kernel density with Silverman's bandwidth, and one more, Cauchy, draw."""
-    low, middle, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=0)
-    whole, sd = (draws % 1 == 0).all(axis=0), draws.std(axis=0)
-    spread = np.where(high > low, np.minimum(sd, (high - low) / 1.34), sd)
-    spread = np.maximum(spread, np.where(whole, 0.1, 1e-9 * np.abs(middle)))
-    scale, away = 0.5 * spread * len(draws) ** -0.2, -np.abs(x - draws)
-    mass = expit((away + 0.5) / scale) - expit((away - 0.5) / scale)
-    kernels = np.where(whole, mass, expit(away / scale) * expit(-away / scale) / scale)
-    wide = np.maximum(spread, whole)
-    tail = wide / (np.pi * (wide**2 + (x - middle) ** 2))
-    return (kernels.sum(axis=0) + tail) / (len(draws) + 1)
+from . import saving
+from .decisions import Decisions
+from .summaries import half_spread, order_statistics, path_mean, smooth_density
 
 
 def paths_frame(
@@ -80,11 +28,12 @@ def paths_frame(
     return pd.DataFrame(paths.reshape(len(rows), len(columns)), index=rows, columns=columns)
 
 
-class PathDistribution(BaseDistribution):
+class PathDistribution(Decisions, BaseDistribution):
     """The distribution that gives each of a set of joint paths the same probability.
 
     Its moments, quantiles and CRPS are exact for those paths, and ``sample`` returns whole
     paths, so dependence across series and steps is kept. ``pdf`` and ``log_pdf`` are smoothed.
+    ``aggregate``, ``cumsum``, ``sum_series`` and ``select_paths`` each give such a distribution again.
 
     Parameters
     ----------
@@ -180,6 +129,19 @@ class PathDistribution(BaseDistribution):
         # Each selection gets a seed of its own, or sampling one afresh would repeat itself.
         seed = None if self.random_state is None else int(self._rng.integers(2**63))
         return {"paths": draws[:, 0, 0] if coerce_scalar else draws, "random_state": seed}
+
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        part = super()._iloc(rowidx, colidx)
+        part._origins = self._origins
+        return part
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_origins": saving.to_plain({"origins": self._origins})}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_origins" in state:
+            self._origins = saving.from_plain(state["_origins"])["origins"]
 
     def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
         if isinstance(rowidx, pd.Period | pd.Timestamp):  # which skpro does not count as scalars

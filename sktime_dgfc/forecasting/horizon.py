@@ -14,6 +14,7 @@ from .inputs.frames import Key
 from .inputs.grid import extended, horizon_rows
 from .inputs.history import Part
 from .instance import Instance, timeline_rows
+from .totals import Origin, Origins, panel_index
 
 Asked = dict[Key, tuple[Ints, pd.Index]]  # by instance of y: rows of its timeline, and their labels
 
@@ -44,12 +45,18 @@ def ask(fitted: Fitted, fh: ForecastingHorizon) -> Asked:
 
 def row_labels(fitted: Fitted, asked: Asked) -> pd.Index:
     """Return the labels of all that is asked, an instance after an instance."""
-    times = [labels for _, labels in asked.values()]
-    if () in asked:
-        return times[0]
-    keys = pd.MultiIndex.from_tuples(list(asked)).repeat([len(labels) for labels in times])
-    levels = [*map(keys.get_level_values, range(keys.nlevels)), times[0].append(times[1:])]
-    return pd.MultiIndex.from_arrays(levels, names=[*fitted.key_names, times[0].name])
+    times = {key: labels for key, (_, labels) in asked.items()}
+    return panel_index(times, [*fitted.key_names, next(iter(times.values())).name])
+
+
+def origins(fitted: Fitted) -> Origins:
+    """Return where each instance's forecast starts."""
+    found = {}
+    for key, last in last_rows(fitted).items():
+        instance = fitted.instances[() if fitted.nodes else key]
+        timeline, grid = instance.history.timeline, instance.history.grid
+        found[key] = Origin(timeline[: last + 1], grid, instance.activity)
+    return found
 
 
 def incomplete_rows(fitted: Fitted) -> Asked:

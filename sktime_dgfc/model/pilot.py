@@ -77,6 +77,10 @@ class Ridge:
         changed, fresh = self._rows[:, ~seen | alone], self.columns[:, alone]
         return whole - changed @ changed.T + (1 - RHO**2) * fresh @ fresh.T
 
+    def size(self) -> int:
+        """Count a series' columns, common and private."""
+        return len(self.columns) + self._private.shape[1]
+
     def of(self, which: Ints, seen: np.ndarray, more: Floats) -> "Ridge":
         """Return the regression of some of the series, with other gaps and more private columns."""
         if not more.size and np.array_equal(seen, self.seen):

@@ -8,7 +8,7 @@ try:
 except ImportError as error:
     raise ImportError("sktime_dgfc.plotting needs matplotlib: pip install matplotlib.") from error
 
-from .checks import plot_calibration, plot_residuals
+from .checks import plot_calibration, plot_report, plot_residuals
 from .effects import plot_effect
 from .forecasts import plot_components, plot_fan
 from .posterior import plot_correlation, plot_margins, plot_traces
@@ -20,6 +20,7 @@ __all__ = [
     "plot_effect",
     "plot_fan",
     "plot_margins",
+    "plot_report",
     "plot_residuals",
     "plot_traces",
 ]

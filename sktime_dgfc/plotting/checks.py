@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..forecasting.reports import anomalies, history_frame
-from ..metrics import aligned
-from .canvas import BLUE, chosen, label_axes, new_panels, nodes_of, times_of, title_of
+from ..metrics.backtests import folds
+from .canvas import BLUE, PLAIN, chosen, label_axes, new_panels, nodes_of, short, times_of, title_of
 
 _MOST_LAGS = 30
+_MOST_BARS = 25
 _MARKS = {"wild": ("x", "#c0392b"), "closed": ("s", "0.45"), "break": ("^", "#e08a00")}
 
 
@@ -123,14 +124,8 @@ def plot_calibration(
     >>> plotting.plot_calibration(backtest).get_title()
     'Calibration of 15 forecasts'
     """
-    if "y_pred_proba" not in backtest:
-        raise ValueError(
-            "backtest holds no distributions. "
-            "Call evaluate with scoring=CRPS() and return_data=True."
-        )
     rng, parts = np.random.default_rng(random_state), []
-    for outcome, forecast in zip(backtest["y_test"], backtest["y_pred_proba"], strict=True):
-        truth, distribution = aligned(outcome, forecast)
+    for _, truth, distribution in folds(backtest, "backtest"):
         pit = distribution.cdf(truth) - rng.random(truth.shape) * distribution.pmf(truth)
         parts.append(
             pit.where(truth.notna())[chosen(columns, truth.columns)].to_numpy(float).ravel()
@@ -148,3 +143,53 @@ def plot_calibration(
         xlim=(0, 1),
     )
     return ax
+
+
+def plot_report(table: pd.DataFrame, axes: Any = None) -> np.ndarray:
+    """Draw the skill, bias and coverage of a report: as lines by step, and otherwise as bars.
+
+    Bars start with the least skill, and only the worst 25 are drawn.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of ``metrics.report``.
+    axes : array of three matplotlib axes, optional
+
+    Returns
+    -------
+    array of three matplotlib axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_dgfc import plotting
+    >>> table = pd.DataFrame({"skill": [0.3], "bias": [-0.1], "coverage": [0.8]}, index=["tea"])
+    >>> plotting.plot_report(table).shape
+    (3,)
+    """
+    aims = {"skill": 0.0, "bias": 0.0, "coverage": table.attrs.get("coverage", 0.8)}
+    if not set(aims) <= set(table):
+        raise ValueError(
+            f"table must have the columns {list(aims)}. Pass what metrics.report gave."
+        )
+    by_step = table.index.names == ["step"]
+    shown = table if by_step else table.sort_values("skill")[:_MOST_BARS][::-1]
+    note = "Dashed: the baseline's skill, no bias, and the coverage that was asked for."
+    if len(shown) < len(table):
+        note += f" These are the {len(shown)} of {len(table)} with the least skill."
+    panels = new_panels(list(aims), axes, note, across=3)
+    if axes is None:
+        panels[0].figure.set_size_inches(10, 3.2 if by_step else 1.6 + 0.2 * len(shown))
+    names = [", ".join(map(str, key)) if isinstance(key, tuple) else key for key in shown.index]
+    for ax, (column, aim) in zip(panels, aims.items(), strict=True):
+        if by_step:
+            ax.plot(shown.index, shown[column], color=BLUE, marker=".")
+            ax.set_xlabel("step", fontsize=8)
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        else:
+            ax.barh(range(len(shown)), shown[column] - aim, left=aim, color=BLUE)
+            labels = [short(name, 30) if ax is panels[0] else "" for name in names]
+            ax.set_yticks(range(len(shown)), labels, **PLAIN)
+        (ax.axhline if by_step else ax.axvline)(aim, color="black", linewidth=0.9, linestyle="--")
+    return panels

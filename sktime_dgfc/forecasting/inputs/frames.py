@@ -154,6 +154,21 @@ def with_columns(frame: pd.DataFrame, columns: pd.Index, what: str) -> pd.DataFr
     return frame.iloc[:, frame.columns.get_indexer(columns)]
 
 
+def with_forecast_columns(y: Any, columns: pd.Index, what: str) -> pd.DataFrame:
+    """Return y as floats, with the forecast's columns in their order."""
+    frame = pd.DataFrame(y)
+    if not isinstance(y, pd.DataFrame) and frame.shape[1] == len(columns):
+        frame = frame.set_axis(columns, axis=1)
+    if not frame.columns.equals(columns):
+        if absent := [name for name in columns if name not in frame.columns]:
+            raise ValueError(
+                f"{what} lacks the forecast's columns {absent}. "
+                "Pass every series that was forecast."
+            )
+        frame = frame[columns]
+    return frame.astype(float)
+
+
 def rows_by_instance(index: pd.Index) -> dict[Key, np.ndarray]:
     """Return where each instance's rows are."""
     if index.nlevels == 1:

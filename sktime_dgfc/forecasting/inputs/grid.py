@@ -23,6 +23,7 @@ class Grid(NamedTuple):
     step: Any = None  # a pandas offset, or a ``Retail``
     slack: int = 0  # seconds by which a label may miss its row, as first trading days do
     wall: int | None = None  # if steps keep to a zone's wall clock: a label's second of the day
+    day: int = 0  # if steps are months dated the 29th or 30th, which February lacks: that day
 
 
 def seconds_of(start: pd.Timestamp, step: Any) -> float:
@@ -39,10 +40,17 @@ def check_span(rows: float) -> None:
     check_size(_BYTES_A_ROW * rows, "Check the index for a stray timestamp.", **sizes)
 
 
-def _zoneless(first: pd.Timestamp, step: Any, length: int, before: int) -> pd.DatetimeIndex:
+def _zoneless(first: pd.Timestamp, grid: Grid, length: int, before: int) -> pd.DatetimeIndex:
+    step = grid.step
+    if grid.day:
+        starts = pd.DatetimeIndex(
+            _zoneless(first.replace(day=1), Grid(step), length, before), freq=None
+        )
+        return starts + pd.to_timedelta(np.minimum(starts.days_in_month, grid.day) - 1, "D")
     if not isinstance(step, Retail):
         start = first - before * step if before else first
-        return pd.date_range(start, periods=length, freq=step, unit=first.unit)
+        # pandas cannot make just one date of some retail frequencies.
+        return pd.date_range(start, periods=max(length, 2), freq=step, unit=first.unit)[:length]
     day, span = int(as_days(pd.DatetimeIndex([first]))[0]), _LONGEST_PERIOD // len(step.weeks) + 7
     days = step.days(day - before * span, day + length * span)
     days = days[np.searchsorted(days, day) - before :][:length]
@@ -54,7 +62,7 @@ def _on_wall_clock(first: pd.Timestamp, grid: Grid, length: int, before: int) ->
     shown, cycle = first.tz_localize(None), min(round(seconds_of(first, grid.step)), DAY)
     late = ((shown - shown.normalize()).seconds - grid.wall) % cycle
     meant = (shown - pd.Timedelta(seconds=late)).as_unit(first.unit)
-    times = _zoneless(meant, grid.step, length + DAY // cycle, before)  # a zone may skip a day
+    times = _zoneless(meant, grid, length + DAY // cycle, before)  # a zone may skip a day
     earlier = np.ones(len(times), bool)
     exact = times.tz_localize(first.tz, ambiguous=earlier, nonexistent="NaT")
     skipped = np.flatnonzero(exact.isna())
@@ -81,7 +89,7 @@ def _index(first: Any, form: Any, grid: Grid, length: int, before: int, name: An
     if not isinstance(first, pd.Timestamp):
         return pd.RangeIndex(first - before, first - before + length, name=name)
     if grid.wall is None:
-        return _zoneless(first, grid.step, length, before).rename(name)
+        return _zoneless(first, grid, length, before).rename(name)
     return _on_wall_clock(first, grid, length, before).rename(name)
 
 

@@ -15,8 +15,8 @@ from ...model.limits import check_size
 from ...model.table import FEWEST_ROWS
 from .frames import Key, rows_by_instance
 from .grid import Grid, extended, positions
-from .retail import Retail
-from .timeline import regular_index
+from .retail import Retail, learn_retail
+from .timeline import RETAIL_SLACK, regular_index
 
 
 class Part(NamedTuple):
@@ -109,6 +109,22 @@ def _grown(old: History, length: int, rows: Ints, times: pd.Index) -> tuple[pd.I
     return timeline, old.grid
 
 
+def _with_long_years(old: History, times: pd.Index) -> History:
+    """Take steps of four weeks for a year of 13 periods, once new times show its 53rd week."""
+    timeline = old.timeline
+    plain = isinstance(timeline, pd.DatetimeIndex) and not isinstance(old.grid.step, Retail)
+    if not plain or timeline.tz or times.dtype.kind != "M" or times.tz:
+        return old
+    four_weeks = pd.Timedelta(weeks=4)
+    if (
+        timeline[1] - timeline[0] != four_weeks
+        or not ((times - timeline[0]) % four_weeks).days.any()
+    ):
+        return old
+    retail = learn_retail(timeline.union(times.unique()))
+    return old._replace(grid=Grid(retail, RETAIL_SLACK)) if retail else old
+
+
 def _censored(old: History, new: History, flags: Part) -> np.ndarray:
     """Mark the new history's censored values. One that has no flag is exact."""
     marks = np.zeros(new.values.shape)
@@ -124,6 +140,7 @@ def merged(
     old: History, y: Part, X: Part | None, flags: Part | None, sources: list[Hashable]
 ) -> History:
     """Add rows, or members. A new value or flag replaces an old one, unless it is NaN."""
+    old = _with_long_years(old, y.times)
     rows, width = old.rows_of(y.times, "y"), y.values.shape[1]
     if rows.min() < 0:
         raise ValueError(

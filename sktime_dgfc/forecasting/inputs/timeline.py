@@ -15,7 +15,7 @@ from .retail import learn_retail
 _REGULAR = 0.5  # more than this share of the rows must follow the one before directly
 _NEARLY_ALL = 0.85
 _MOST_SLACK = 4 * DAY
-_RETAIL_SLACK = 7 * DAY  # for a 53rd week that was not foreseen
+RETAIL_SLACK = 7 * DAY  # for a 53rd week that was not foreseen
 _LONGEST_ABSOLUTE = 2 * 3600  # seconds: steps no longer than this run on through a clock change
 _ROUGH_STEPS = ("BMS", "BME", "BQS-JAN", "BQE", "BYS", "BYE", "SMS", "SME", "SMS-16")
 ZEROS_REMEDY = (
@@ -107,14 +107,30 @@ def _by_wall_clock(index: pd.DatetimeIndex) -> tuple[pd.Index, Grid] | None:
     return None if timeline is None else (timeline, grid)
 
 
+def _late_in_months(index: pd.DatetimeIndex) -> Grid | None:
+    """Return the grid of dates on the 29th or 30th of each month, or the last of a shorter one."""
+    day, months = int(index.day.max()), np.diff(12 * index.year + index.month)
+    on_the_day = (index.day == np.minimum(index.days_in_month, day)).all()
+    if (
+        day not in (29, 30)
+        or not on_the_day
+        or index.is_month_end.all()
+        or len(set(index.time)) > 1
+    ):
+        return None
+    return Grid(pd.DateOffset(months=int(np.gcd.reduce(months))), day=day)
+
+
 def _regular_dates(index: pd.DatetimeIndex) -> tuple[pd.Index, Grid]:
     if index.tz is not None and (found := _by_wall_clock(index)):
         return found
     if index.freq is not None:
         return index, Grid(index.freq)
+    if index.tz is None and (grid := _late_in_months(index)):
+        return _laid_on(index, grid), grid
     dates, slack = _inferred(index)
     if (slack or dates is None) and index.tz is None and (retail := learn_retail(index)):
-        grid = Grid(retail, _RETAIL_SLACK)
+        grid = Grid(retail, RETAIL_SLACK)
         return _laid_on(index, grid), grid
     if dates is None:
         raise ValueError(f"The time index of y is irregular: no single step fits it. {_IRREGULAR}")

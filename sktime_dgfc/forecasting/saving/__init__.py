@@ -29,7 +29,8 @@ def to_plain(parts: dict[str, Any]) -> dict[str, Any]:
     return {"format": FORMAT} | {name: encode(part) for name, part in parts.items()}
 
 
-def _from_plain(saved: dict[str, Any]) -> dict[str, Any]:
+def from_plain(saved: dict[str, Any]) -> dict[str, Any]:
+    """Undo ``to_plain``, of any format from the second on."""
     if saved["format"] > FORMAT:
         raise ValueError(
             f"This was saved in format {saved['format']}, "
@@ -61,7 +62,7 @@ def forecaster_from_plain(forecaster: Any, saved: dict[str, Any]) -> None:
     """Make an empty forecaster the one that was saved."""
     if saved["format"] == 1:
         saved = format_1.migrate_forecaster(saved)
-    parts = _from_plain(saved | {"extras": None})
+    parts = from_plain(saved | {"extras": None})
     forecaster.__init__(**parts["params"])
     forecaster.set_config(**parts["config"]).set_tags(**parts["tags"])
     vars(forecaster).update(saved["extras"])
@@ -78,4 +79,4 @@ def forecaster_from_plain(forecaster: Any, saved: dict[str, Any]) -> None:
 
 def posterior_from_plain(saved: dict[str, Any]) -> dict[str, Any]:
     """Return a posterior's fit, columns and role."""
-    return _from_plain(saved if "format" in saved else format_1.migrate_posterior(saved))
+    return from_plain(saved if "format" in saved else format_1.migrate_posterior(saved))

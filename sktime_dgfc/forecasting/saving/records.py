@@ -45,6 +45,7 @@ from ..inputs.history import History
 from ..inputs.labels import Coding
 from ..inputs.retail import Retail
 from ..instance import Activity, Instance
+from ..totals import Origin
 
 FORMAT = 4
 
@@ -55,9 +56,10 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "nodes": (Nodes, "keys members retired"),
     "instance": (Instance, "history activity left_out pool seed holiday_years"),
     "history": (History, "timeline grid values exog spans censored"),
-    "grid": (Grid, "step slack wall"),
+    "grid": (Grid, "step slack wall day"),
     "retail": (Retail, "weeks anchor month nearest shift long"),
     "activity": (Activity, "period closed first"),
+    "origin": (Origin, "timeline grid activity"),
     "pool": (Pool, "fits weights reasons problem anomalies newcomers network"),
     "problem": (Problem, "words series"),
     "newcomer": (Newcomer, "series middle levels"),

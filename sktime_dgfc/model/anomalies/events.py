@@ -10,14 +10,14 @@ rest is scanned again.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import label, maximum_filter1d, median_filter
 from scipy.special import expit, gammaln, logsumexp, softmax
 
 from ...kernels.allocate import allocate, borrow
 from ...kernels.level_scan import Filtered, Scan, scan_levels
 from ...kernels.tuples import Floats, Ints
 from ..calendar.seasons import Seasons
-from ..pilot import TINY, Ridge, carried, typical_size, zeroed
+from ..pilot import TINY, Ridge, autocorrelation, carried, typical_size, zeroed
 
 _WALKS = [(ratio, 0.0, 0.0) for ratio in (1e-4, 0.003, 0.03, 0.3, 3.0, 30.0)]
 _SWINGS = [(0.001, 0.3, 0.8), (0.003, 3.0, 0.5), (0.01, 5.0, 0.85)]
@@ -27,8 +27,12 @@ _WILD_RATES = np.array([0.001, 0.01, 0.04])[:, None]
 _WILD_RATE_PRIOR = np.array([0.85, 0.1, 0.05])
 _EVENT_SIZE = 8.0  # standard errors: the scale of an event's Cauchy density
 _BREAKS = 0.3  # expected in a history, before it is seen
-_NEW_LEVEL = 10.0  # times likelier than a wild value, for a last value within a few ranges
+# The changes' autocorrelation, 0 for a random walk and -0.5 for noise, at which an odd last value
+# is as likely an outlier as a new level; and the log odds' slope, for one in ten on a random walk.
+_EVEN_REBOUND, _REBOUND_ODDS = -0.2, 11.5
 _WORTH_WEIGHING = 4.0  # standard errors
+_DISTURBED = 4.0  # through a season, an outlier gives other rows up to its score over this
+_ODD_LAST = 6.0  # typical changes
 _CONFIRMING = 2  # values, on each side of a break
 _LONGEST_BURST = 3  # values
 _SPELL, _LONGEST_SPELL = 0.1, 72  # of the values, and their number
@@ -146,6 +150,7 @@ class _Round:
     def __init__(self, evidence: Evidence, events: Events, which: Ints, first: bool) -> None:
         self.evidence, self.which = evidence, which
         z = np.where(events.wild[which] > 0, np.nan, evidence.z[which])
+        self.first = first
         self.z = np.clip(z, -_FARTHEST, _FARTHEST)
         apart = evidence.suspects[which] if first else np.zeros(z.shape, bool)
         kept = np.where(apart, np.nan, self.z)
@@ -159,9 +164,11 @@ class _Round:
             np.maximum(typical_size(np.where(telling, a, np.nan)), _LEAST_ERROR)
             for a in (self.scan.outlier_score, self.scan.outlier)
         )
-        nearby = (carried(kept) + carried(kept[:, ::-1])[:, ::-1]) / 2
+        fitted = pilot.effects(kept, np.ones(pilot.size(), bool))
+        left = kept - fitted
+        nearby = fitted + (carried(left) + carried(left[:, ::-1])[:, ::-1]) / 2
         self.expected = np.where(apart, nearby, kept - self.scan.outlier)
-        unjudged = (self.z - nearby) / np.maximum(self.errors, typical_size(np.diff(kept)) / 2)
+        unjudged = (self.z - nearby) / np.maximum(self.errors, typical_size(np.diff(left)) / 2)
         self.scores = zeroed(np.where(apart, unjudged, self.scan.outlier_score / unit))
         count = np.maximum(np.isfinite(kept).sum(axis=1, keepdims=True), 1)
         self.jump_scores = np.sqrt(
@@ -169,16 +176,32 @@ class _Round:
         )
 
     def _stands_alone(self, j: int, seen: Ints) -> np.ndarray:
-        """Mark series j's values whose surprise is not shared by the rows on either side."""
-        surprise, rest = self.z[j] - self.expected[j], self.rest[j]
-        rest = np.where(np.isnan(rest), carried(rest) + surprise, rest)
-        return _beyond_both_sides(rest[seen]) > 0.5 * np.abs(surprise[seen])
+        """Mark series j's values whose surprise is not shared by the rows on either side.
+
+        A run of suspects stands alone as a whole, if it starts and ends at once.
+        """
+        surprise, rest = (self.z[j] - self.expected[j])[seen], self.rest[j, seen]
+        runs, count = label(np.isnan(rest))
+        rest = np.where(runs > 0, carried(rest) + surprise, rest)
+        alone = _beyond_both_sides(rest) > 0.5 * np.abs(surprise)
+        for run in (runs == number for number in range(1, count + 1)):
+            sizes = np.abs(surprise[run])
+            alone[run] |= min(sizes[0], sizes[-1]) > sizes.max() / 3
+        return alone
 
     def _last_odds(self, j: int, seen: Ints) -> float:
-        """Return the most log odds that the last value is wild, and no new level."""
+        """Return the most log odds that the last value is an outlier, and no new level.
+
+        A series whose changes have mostly been undone by the next is likely to undo this one.
+        """
         spread = max(np.ptp(self.z[j, seen[:-1]]), 1.0)
         ranges = (self.z[j, seen[-1]] - self.expected[j, seen[-1]]) / spread
-        return float(np.log((1 + (ranges / 2) ** 4) / _NEW_LEVEL))
+        changes = np.diff(carried(self.rest[j, seen[:-1]]))
+        size = 2 * typical_size(changes)
+        rebound = autocorrelation(np.clip(changes - np.median(changes), -size, size))[0]
+        return float(
+            np.log1p((ranges / 2) ** 4) + _REBOUND_ODDS * (_EVEN_REBOUND - min(rebound, 0))
+        )
 
     def wild_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
         """Return series j's scores against all that could excuse them, their odds, and the df."""
@@ -230,13 +253,23 @@ def _take_events(found: _Round, j: int, events: Events, common: Floats) -> bool:
         events.breaks[i, at], events.jumps[i, at] = expit(break_odds), found.scan.jump[j, at]
         return True
     # A wild value disturbs the scores of its neighbours, which wait for the next round.
-    wild = (odds > 0) & (scores > wildest / 4) & (scores > maximum_filter1d(scores, 5) * 0.9)
+    # Suspects were left out of the first, and so disturb nothing.
+    clearest = (scores > wildest / _DISTURBED) & (scores == maximum_filter1d(scores, 5))
+    wild = (odds > 0) & (clearest | (found.evidence.suspects[i] & found.first))
     events.wild[i, wild] = expit(odds[wild])
     return bool(wild.any())
 
 
+def _odd_last_values(z: Floats) -> np.ndarray:
+    """Mark the last values that jump. With no rows after them, a short pilot would bend to them."""
+    changes = np.abs(np.diff(carried(z), prepend=np.nan)) + 0 * z
+    is_last = np.cumsum(~np.isnan(z[:, ::-1]), axis=1)[:, ::-1] == 1
+    return is_last & (changes > _ODD_LAST * typical_size(changes))
+
+
 def find_events(evidence: Evidence) -> Events:
     """Return the wild values and the breaks of every series."""
+    evidence = evidence._replace(suspects=evidence.suspects | _odd_last_values(evidence.z))
     events = Events(*np.zeros((3, *evidence.z.shape)))
     common = np.ones(evidence.z.shape[1])
     unsettled: Any = np.ones(len(evidence.z), bool)

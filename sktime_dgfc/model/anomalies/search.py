@@ -52,8 +52,8 @@ def with_events(
     events = find_events(
         Evidence(z, suspects, gross_odds(values, suspects), on_floor, effects, pilot, seasons)
     )
-    wild = events.wild.copy()
-    for i in np.flatnonzero((wild + events.breaks).any(axis=1)):
+    wild = events.wild + idle.outliers.among(rows.number, len(z)).T
+    for i in np.flatnonzero((events.wild + events.breaks).any(axis=1)):
         if is_running_total(values[:, i]):  # whose jumps are its ordinary business
             wild[i, ~suspects[i]] = events.breaks[i] = 0.0
     for i in np.flatnonzero((suspects & (shielded.T == 0)).any(axis=1)):

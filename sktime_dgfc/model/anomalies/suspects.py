@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from ...kernels.tuples import Floats
+from ..margins.ranks import tie_edges
 
 _SPANS = 1.5  # beyond the bulk of the distinct values
 _TRIMMED = 0.02  # of those, at each end, and one more
@@ -11,14 +12,44 @@ _MOST = 0.15  # of the values
 _EVEN_ODDS = 10.0  # times the record: as likely a slip, such as of a decimal point, as not
 _RARE = 0.03  # of the values, for negative ones
 _RETURNS, _TAIL = (1.0, 30.0), (2.0, 3.0)  # beta priors; see ``return_probability``
+_EPISODE = 0.08  # of the distinct values, which may lie together beyond a gap
+_STUCK_BY_CHANCE = 1e-4  # runs in a history
+
+
+def _trimmed(distinct: Floats) -> tuple[int, int]:
+    """Count the distinct values to leave out of the bulk at each end: more, if a gap parts them."""
+    least, most = (1 + int(share * len(distinct)) for share in (_TRIMMED, _EPISODE))
+    counts, trims = np.arange(1, most + 1), []
+    for ordered in (distinct, distinct[::-1]):
+        gaps = np.abs(ordered[counts] - ordered[counts - 1])
+        apart = gaps > _SPANS * np.abs(ordered[counts] - ordered[-1 - most])
+        trims.append(int(counts[apart].max(initial=least)))
+    return trims[0], trims[1]
+
+
+def stuck_cells(y: Floats) -> np.ndarray:
+    """Mark the runs of one value, since ended, that are far too long beside the other repeats.
+
+    Zero, the least and the greatest value are where series rest of themselves.
+    """
+    seen = np.flatnonzero(~np.isnan(y))
+    edges, stuck = tie_edges(y[seen]), np.zeros(len(y), bool)
+    lengths, values = np.diff(edges), y[seen[edges[:-1]]]
+    repeats = (len(seen) - len(lengths) - (lengths - 1) + 1) / (len(seen) - lengths + 2)
+    # Runs differ in how long they tend to be, so their lengths' tail is heavier than geometric.
+    odd = (lengths - 1) * np.log(repeats) / 3 < np.log(_STUCK_BY_CHANCE / len(lengths))
+    odd &= (values != 0) & (values > values.min()) & (values < values.max())
+    for j in np.flatnonzero(odd[:-1] & (lengths[:-1] < len(seen) / 2)):
+        stuck[seen[edges[j] + 1 : edges[j + 1]]] = True
+    return stuck
 
 
 def _pulled_in(y: Floats, nonnegative: bool) -> Floats:
     seen = y[~np.isnan(y)]
     distinct = np.unique(seen)
     if len(distinct) > 2:
-        trim = 1 + int(_TRIMMED * len(distinct))
-        low, high = distinct[trim], distinct[-1 - trim]
+        below, above = _trimmed(distinct)
+        low, high = distinct[below], distinct[-1 - above]
         reach = _SPANS * max(high - low, np.diff(distinct).min())
     else:
         low = high = np.median(seen)

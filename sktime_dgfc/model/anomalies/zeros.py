@@ -35,6 +35,7 @@ _POISSON_SPREAD = 0.5  # of a count's root
 _MOST_DF = 12
 _STRETCH = 10.0  # a latent normal can give this many times the zeros that the values suggest
 _CLOSURES = 0.3  # expected in a history, before it is seen
+_DROPOUTS, _DROPOUT_STAYS = 0.75, 0.2  # of a first closure: only a dropout, which rarely goes on
 _LAUNCHES = 0.3  # of histories
 _RUN_PRIOR = 2.0  # runs' worth of belief that zeros are independent
 _STAY_PRIOR = 10.0  # the same for a run's length, in rows
@@ -181,9 +182,11 @@ def _judge_runs(
     if zero[-1]:
         lasted = int(runs.length[-1])
         final = lasted * (rows.step or _UNDATED_ROW) / _FINAL_AFTER / (1 + np.count_nonzero(inner))
+        dropout = _DROPOUTS / (1 + np.count_nonzero(inner > 1))
+        brief, lasting = dropout * _DROPOUT_STAYS ** (lasted - 1), (1 - dropout) / lasted
         process = process._replace(
             in_run=bool(apart[-1] > 0.5),
-            shut=float(closures[-1]),
+            shut=float(closures[-1] * lasting / (brief + lasting)),
             shut_for=lasted,
             reopens=float(1 / (1 + final)),
         )

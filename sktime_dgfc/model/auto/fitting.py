@@ -10,9 +10,9 @@ import numpy as np
 
 from ...kernels.compiler.jit import prepare
 from ...kernels.sweep import steps_with_own_states
-from ..anomalies.found import Anomalies, Marks
+from ..anomalies.found import Anomalies, Marks, marks_of
 from ..anomalies.search import with_events
-from ..anomalies.suspects import pulled_in
+from ..anomalies.suspects import pulled_in, stuck_cells
 from ..anomalies.zeros import find_zeros
 from ..margins.power import power_margins
 from ..options import Sampling
@@ -33,7 +33,14 @@ _FIRST_DRAWS = 20  # the fewest from which R-hat can be judged
 _FIRST_WARMUP_SHARE, _FIRST_DRAWS_SHARE = 4, 10  # the first run has at least one in so many
 _LATE = 0.2  # of the rows that the design was chosen on; an earlier shift was weighed then
 _SAME_SHIFT = 3  # rows
+_SHIFT_GROWTH = 0.5  # so that the refits after a shift grow ever rarer
 _STALE = 0.05  # of the rows, that a model may lag behind before it loses its turn to wait
+
+
+def _plainly_no_evidence(table: Table, wishes: Wishes) -> Anomalies:
+    """Return the cells that need no model to be judged: structural zeros, and stuck readings."""
+    stuck = np.array([stuck_cells(y) for y in table.values.T], float)
+    return find_zeros(table, wishes)._replace(outliers=marks_of(stuck, table))
 
 
 def _look(table: Table, wishes: Wishes, zeros: Anomalies) -> tuple[Anomalies, Survey]:
@@ -139,18 +146,18 @@ def fit_pool(
     """Return the pool of a table: the old one with new draws if it still suits, or a new one."""
     prepare(steps_with_own_states(factors=table.values.shape[1] > 1))  # compiled side by side
     wishes = wishes_for(table)
-    zeros = find_zeros(table, wishes)
+    zeros = _plainly_no_evidence(table, wishes)
     if (begun := _from_first_launch(table, zeros)) is not table:
         table, wishes = begun, wishes_for(begun)
+    refreshed = None
     if old is not None and old.lead().rows.number[0] == table.rows.number[0]:
-        if refreshed := _refreshed(old, table, wishes, zeros, sampling, watch):
-            return refreshed
-    return _new_pool(table, wishes, zeros, sampling, seed, watch)
+        refreshed = _refreshed(old, table, wishes, zeros, sampling, watch)
+    return refreshed or _new_pool(table, wishes, zeros, sampling, seed, watch)
 
 
 def filter_with_anomalies(old: Pool, table: Table, wishes: Wishes) -> Pool:
     """Judge a longer table's cells, and move every model's states on."""
-    zeros = find_zeros(table, wishes)
+    zeros = _plainly_no_evidence(table, wishes)
     table = table.take(table.rows.number >= old.lead().rows.number[0])
     anomalies = _judge_again(old, table, wishes, zeros)
     return filter_pool(old._replace(anomalies=anomalies), anomalies.blank(table))
@@ -163,6 +170,16 @@ def filter_pool(old: Pool, table: Table) -> Pool:
     if not (total := sum(kept.values())) or kept == pool.weights:
         return pool
     return pool._replace(weights={name: weight / total for name, weight in kept.items()})
+
+
+def _has_outgrown_steps(fit: Fit, shifts: Marks, length: int) -> bool:
+    """Say whether a series has half as many rows again since its last shift as the design had.
+
+    The curves and the first estimates were chosen for the level as it then was.
+    """
+    shifted = np.searchsorted(fit.rows.number, shifts.row)
+    known = np.where(shifts.row > fit.rows.number[-1], 0, fit.encoding.design.length - shifted)
+    return bool((length - fit.encoding.design.length > _SHIFT_GROWTH * known).any())
 
 
 def _has_new_shift(fit: Fit, shifts: Marks) -> bool:
@@ -190,6 +207,8 @@ def _refreshed(
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):
         return None
     if _has_new_shift(old.lead(), anomalies.shifts):
+        return None
+    if _has_outgrown_steps(old.lead(), anomalies.shifts, len(table.values)):
         return None
     pool = filter_pool(old._replace(anomalies=anomalies), table)
     # The models that count take turns, unless many rows have come.

@@ -37,7 +37,15 @@ class Member(NamedTuple):
 
 
 _changed = lru_cache(64)(replace)  # a prior checks itself, which a panel would repeat
-_BASE = Prior(own_variance=0.2, slope_persistence=0.9, cycle_variance=0.15)
+# Under the paper's wide loadings a factor that the data do not need still drifts, and widens every
+# margin. So they start small; a real common movement soon overrules that.
+_BASE = Prior(
+    first_shrinkage=20.0,
+    later_shrinkage=5.0,
+    own_variance=0.2,
+    slope_persistence=0.9,
+    cycle_variance=0.15,
+)
 _DRIFTING = 1000.0  # precision of the prior that factors are random walks
 _FADES_AFTER = 70  # rows, which can show by themselves how long factors last
 _BRIEF_SPELLS = 1000  # rows, which can tell brief spells of volatility from chance

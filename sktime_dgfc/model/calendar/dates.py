@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from enum import Enum
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from dateutil.easter import easter
@@ -30,6 +30,8 @@ class Rule(Enum):
     OPEN_DAY_OF_MONTH = "open day of month"
     BUSINESS_DAY_OF_MONTH = "business day of month"
     BUSINESS_DAY_FROM_MONTH_END = "business day from month end"
+    DUE_OR_FRIDAY_BEFORE = "due day or the Friday before"
+    DUE_OR_MONDAY_AFTER = "due day or the Monday after"
 
 
 class Way(NamedTuple):
@@ -129,6 +131,15 @@ def _business_from_end(days: Ints) -> Ints:
     return _business_days(days, days, _first_day(_months(days) + 1))
 
 
+def _due(days: Ints, roll: Any, own: int) -> Ints:
+    """Key a day by the days of the month that move onto it from a weekend, as pay days do.
+
+    days is (3, row), and each row's own day is the first or the last of its three.
+    """
+    moved = np.busday_offset(days.astype("datetime64[D]"), 0, roll).astype(np.int64)
+    return np.where(moved == days[own], _from_start(days), NO_KEY)
+
+
 _KEYS: dict[Rule, Callable[[Ints], Ints]] = {
     Rule.DAY_OF_YEAR: _of_year,
     Rule.DAY_OF_MONTH: _from_start,
@@ -140,4 +151,6 @@ _KEYS: dict[Rule, Callable[[Ints], Ints]] = {
     Rule.OPEN_DAY_OF_MONTH: _open_from_start,
     Rule.BUSINESS_DAY_OF_MONTH: _business_from_start,
     Rule.BUSINESS_DAY_FROM_MONTH_END: _business_from_end,
+    Rule.DUE_OR_FRIDAY_BEFORE: partial(_due, roll="backward", own=0),
+    Rule.DUE_OR_MONDAY_AFTER: partial(_due, roll="forward", own=-1),
 }

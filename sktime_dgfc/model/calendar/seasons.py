@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats, Ints
+from .dates import Rule, Way
 from .rows import DAY, SHORTEST_MONTH, WEEK, YEAR, Rows
 
 
@@ -14,6 +15,7 @@ class Clock(Enum):
 
     DAY = "day"
     WEEK = "week"
+    MONTH = "month"
     YEAR = "year"
     ROWS = "rows"
 
@@ -51,6 +53,8 @@ class Season(NamedTuple):
         """Return the cycles that have passed at each row; the week's moves a day at a time."""
         if self.kind is Clock.ROWS:
             return rows.number / self.period
+        if self.kind is Clock.MONTH:  # a short month lacks the last phases
+            return (Way(Rule.DAY_OF_MONTH).keys(rows.days())[0] - 1) / self.period
         if self.kind is Clock.YEAR:
             return rows.start / (YEAR * DAY)
         if self.kind is Clock.DAY:
@@ -70,6 +74,7 @@ class Season(NamedTuple):
 
 
 Seasons = tuple[Season, ...]
+DAYS_OF_THE_MONTH = Season(Clock.MONTH, 31.0, "calendar")
 
 
 def _place(listed: tuple[int, ...], values: Ints) -> Ints:

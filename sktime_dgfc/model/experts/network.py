@@ -22,12 +22,13 @@ from ..prediction.outlook import Outlook
 from ..result import Fit
 from ..table import FEWEST_ROWS
 from ..terms.design import LEVELS as UNDIFFERENCED
-from ..terms.design import regressors
-from ..terms.term import LEVEL
+from ..terms.design import Regressors, regressors
+from ..terms.term import LEVEL, Component
 from .remap import Opinion
 
 NETWORK = "network"
 _PRIOR = 0.5
+_ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
 _CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
 
 
@@ -48,23 +49,30 @@ def _open_rows(season: Season, rows: Rows) -> float:
     return season.period * len(rows.number) / (rows.number[-1] - rows.number[0] + 1)
 
 
-def _effects(fit: Fit, rows: Rows, told: list[Season]) -> Floats:
-    """Return (series, row): what all terms add to the latents, but the level and told seasons."""
-    design, kept = fit.encoding.design, {LEVEL, *(season.name for season in told)}
-    chosen = np.array([column.component not in kept for column in design.describe()])
-    if not chosen.any():
-        return np.zeros((fit.values.shape[1], len(rows.number)))
+def _effect(fit: Fit, columns: Regressors, components: set[Component]) -> Floats:
+    """Return (series, row): what some components add to the latents, on average."""
+    chosen = [column.component in components for column in fit.encoding.design.describe()]
     coef = fit.draws.coef[:, :, : len(chosen)].mean(axis=0) * chosen
-    return regressors(design, Outlook(fit, rows).rows).times(
-        coef, np.full(len(coef), UNDIFFERENCED)
-    )
+    return columns.times(coef, np.full(len(coef), UNDIFFERENCED))
+
+
+def _seasons_to_tell(fit: Fit, columns: Regressors) -> list[Season]:
+    """Return the two seasons that matter most, of those that the network can learn by itself."""
+    seasons = [
+        season
+        for season in fit.spec.seasons
+        if 2 <= _open_rows(season, fit.rows) <= LONGEST_HISTORY / _CYCLES_IN_VIEW
+    ]
+    if len(seasons) > 2:
+        seasons.sort(key=lambda season: -_effect(fit, columns, {season.name}).var())
+    return sorted(seasons[:2], key=lambda season: _open_rows(season, fit.rows))
 
 
 def _can_speak(fit: Fit, values: Floats, effects: Floats) -> np.ndarray:
     """Mark the series (n, T) that vary, and that need not borrow their seasons from the others."""
     seen = ~np.isnan(values)
-    longest = max((season.period for season in fit.spec.seasons), default=0)
-    long = seen.shape[1] - seen.argmax(axis=1) >= min(2 * longest, seen.shape[1] / 2)
+    longest, starts = max((s.period for s in fit.spec.seasons), default=0), seen.argmax(axis=1)
+    long = seen.shape[1] - starts >= min(2 * longest, seen.shape[1] / 2, _ROWS_TO_STAND_ALONE)
     varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
     curved = np.array([isinstance(margin, PowerMargin) for margin in fit.encoding.margins])
     plain = fit.encoding.design_of() == UNDIFFERENCED
@@ -77,9 +85,10 @@ def _request(pool: Pool, rows: Rows) -> _Request:
     fit = list(pool.fits.values())[-1]  # which takes the most series through a fixed curve
     length = len(fit.values)
     first, last = max(length - LONGEST_HISTORY, 0), length + farthest_step(length)
-    fitting = [s for s in fit.spec.seasons if _CYCLES_IN_VIEW * s.width() <= LONGEST_HISTORY]
-    told = [season for season in fitting if _open_rows(season, fit.rows) >= 2][:2]
-    effects = _effects(fit, rows.take(slice(last)), told)[:, first:]
+    columns = regressors(fit.encoding.design, Outlook(fit, rows.take(slice(last))).rows, first)
+    told = _seasons_to_tell(fit, columns)
+    every = {column.component for column in fit.encoding.design.describe()}
+    effects = _effect(fit, columns, every - {LEVEL, *(season.name for season in told)})
     values = with_censored_filled(fit).T[:, first:].copy()
     series = np.flatnonzero(_can_speak(fit, values, effects)).tolist()
     for i in series:

@@ -16,7 +16,7 @@ from ..result import Fit, generator
 _LOW, _MIDDLE, _HIGH = np.searchsorted(LEVELS, [0.099, 0.499, 0.899])
 _WIDTH_PRIOR = 0.05  # of the experts' mean width, added to each
 _TIE_BREAK = 1e-9  # of a cell's size
-_FAR = 1e6  # times the distance from the median to the outermost quantile: the tails' last knots
+_LONGEST_TAIL, _FAR = 3.0, 1e6  # times the distance from the median to the outermost quantile
 
 
 class Opinion(NamedTuple):
@@ -54,15 +54,25 @@ def _weights(own: Floats, opinions: Sequence[Opinion]) -> Floats:
     return (weights / weights.sum(axis=0))[..., None]
 
 
-def _with_tails(own: Floats, pooled: Floats) -> tuple[Floats, Floats]:
-    """Add a far knot at each end. The paths' tails shrink with their body, but never stretch."""
-    before, after = (q[..., [0, -1]] - q[..., _MIDDLE, None] for q in (own, pooled))
-    reach = _FAR * before, _FAR * np.where(np.abs(after) < np.abs(before), after, before)
-    low, high = (
-        np.concatenate([q[..., :1] + far[..., :1], q, q[..., -1:] + far[..., 1:]], axis=-1)
-        for q, far in zip((own, pooled), reach, strict=True)
-    )
-    return low, high
+def _with_tails(own: Floats, pooled: Floats, extremes: Floats) -> tuple[Floats, Floats]:
+    """Add knots at each cell's extreme paths, and far beyond them.
+
+    The tails shrink with the body, but never stretch; and no path is left far enough out to decide
+    the mean. Beyond the extremes, where only a scenario goes, the map goes on straight.
+    """
+    ends, targets = own[..., [0, -1]], pooled[..., [0, -1]]
+    before, after = ends - own[..., _MIDDLE, None], targets - pooled[..., _MIDDLE, None]
+    slopes = np.minimum(np.abs(after) / (np.abs(before) + np.finfo(float).tiny), 1.0)
+    limit = _LONGEST_TAIL * (np.abs(after) + np.ptp(pooled, axis=-1, keepdims=True) / 10)
+    moved = targets + np.clip(slopes * (extremes - ends), -limit, limit)
+
+    def knots(inner: Floats, outer: Floats, beyond: Floats) -> Floats:
+        far = outer + beyond
+        return np.concatenate(
+            [far[..., :1], outer[..., :1], inner, outer[..., 1:], far[..., 1:]], -1
+        )
+
+    return knots(own, extremes, _FAR * before), knots(pooled, moved, _FAR * before * slopes)
 
 
 class Remap:
@@ -82,7 +92,9 @@ class Remap:
         ]
         self.effects = {o.name: move.mean(axis=-1) for o, move in zip(opinions, moves, strict=True)}
         self._cells = np.argwhere(weights[0, ..., 0] < 1).tolist()
-        self._before, self._after = _with_tails(own, np.sort(own + sum(moves)))
+        self._before, self._after = _with_tails(
+            own, np.sort(own + sum(moves)), ordered[..., [0, -1]]
+        )
 
     def _untied(self, paths: Floats) -> Floats:
         """Return (step, series, path). A count is spread over all that is rounded to it."""

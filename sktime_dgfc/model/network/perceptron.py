@@ -17,6 +17,7 @@ LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])  # of the quantiles
 CODER_BLOCKS, STEP_BLOCKS = 3, 4
 _MIDDLE = len(LEVELS) // 2
 _STEPS_AT_ONCE = 8  # BLAS rounds by a matrix's shape, so every product has the same one
+_LONGEST_TAIL = 2.0  # times the distance from the median to the last quantile but one
 _CELLS_AT_ONCE = 4096
 
 
@@ -67,4 +68,7 @@ def quantiles(values: Floats, guide: Floats, context: Context) -> Floats:
         blocks = (a.reshape(len(a), -1, _STEPS_AT_ONCE, a.shape[2]) for a in by_step)
         z = forward(shipped_weights(), Inputs(history[:, None, None], *blocks))
         parts.append(transform.undo(z.reshape(len(z), -1)))
-    return np.vstack(parts).reshape(len(values), len(steps), len(LEVELS))[:, :horizon]
+    q = np.vstack(parts).reshape(len(values), len(steps), len(LEVELS))[:, :horizon]
+    # The outermost quantiles are the least trained, and the transform magnifies their errors.
+    low, middle, high = (q[..., j, None] for j in (1, _MIDDLE, -2))
+    return q.clip(low - _LONGEST_TAIL * (middle - low), high + _LONGEST_TAIL * (high - middle))

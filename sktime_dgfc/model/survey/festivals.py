@@ -43,7 +43,8 @@ def festival_entrants(holidays: Holidays, rows: Rows) -> list[Entrant]:
         return entrants
     for calendar in holidays:
         taken: list[Ints] = []
-        for occasions in map(_occasions, calendar.days.values()):
+        # A name with few days has no days in lieu, which would move its first.
+        for occasions in map(_occasions, sorted(calendar.days.values(), key=len)):
             seen = occasions[(occasions >= rows.days()[0]) & (occasions <= rows.days()[-1])]
             # Holidays a few days apart, as Good Friday and Easter Monday are, share one curve.
             beside = any(

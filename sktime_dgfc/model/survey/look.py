@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats, Ints
 from ..calendar.holidays import Holidays
-from ..calendar.rows import WEEK, Rows
+from ..calendar.rows import DAY, LONGEST_MONTH, WEEK, YEAR, Rows
 from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
 from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, tame
@@ -31,10 +31,13 @@ from .effects import (
     straight_terms,
 )
 from .festivals import festival_entrants
-from .offers import NARROW, Offer, Turn, holiday_offers, season_offers
+from .offers import NARROW, Offer, Turn, holiday_offers, month_offers, season_offers
 from .periods import find_periods
 
 _STRAIGHT_BEYOND = 2.0  # times the record: no data support a curve that bends on further
+_FEWEST_MONTHS = 4
+# A festival has too few occasions for a knockoff: flipped, half of them would keep their sign.
+_FESTIVAL_GAIN = 25.0  # squared errors
 _WEEKDAY_LINES = 42  # harmonics of the week, as far as the day's sixth
 
 
@@ -110,17 +113,20 @@ def known_periods(seasons: Seasons) -> Floats:
     return np.array(periods, float)
 
 
-def _new_seasons(candidates: Candidates, z: Floats, seasons: Seasons) -> Seasons:
+def _new_seasons(candidates: Candidates, z: Floats, wishes: Wishes) -> Seasons:
     """Return the periods that the design so far leaves in z, laid out on the timeline."""
-    residuals, numbers = candidates.pilot().residuals(z), candidates.rows.number
-    names = [season.name for season in seasons]
+    rows, pilot, known = candidates.rows, candidates.pilot(), known_periods(wishes.seasons)
+    names = [season.name for season in wishes.seasons]
     seasonal = [column.component in names for column in candidates.design(trend=True).describe()]
-    spaced = np.full((2, len(z), numbers[-1] - numbers[0] + 1), np.nan)
-    spaced[:, :, numbers - numbers[0]] = (
-        residuals,
-        candidates.pilot().effects(z, np.array(seasonal)),
+    spaced = np.full((2, len(z), rows.number[-1] - rows.number[0] + 1), np.nan)
+    spaced[:, :, rows.number - rows.number[0]] = (
+        pilot.residuals(z),
+        pilot.effects(z, np.array(seasonal)),
     )
-    return row_seasons(find_periods(spaced[0], spaced[1], known_periods(seasons)))
+    if _spans_months(rows, wishes):
+        per_day = spaced.shape[2] * DAY / (rows.stop[-1] - rows.start[0])
+        known = np.append(known, per_day * YEAR / 12 / np.arange(1, 2 if rows.step == WEEK else 15))
+    return row_seasons(find_periods(spaced[0], spaced[1], known))
 
 
 def _moving_days(rows: Rows, seasons: Seasons) -> list[Term]:
@@ -132,37 +138,66 @@ def _moving_days(rows: Rows, seasons: Seasons) -> list[Term]:
     return []
 
 
-def survey(table: Table, wishes: Wishes, steps: Steps | None = None, found: Seasons = ()) -> Survey:
-    """Look at a table, and let the data choose its terms. found is the seasons found so far."""
+def _spans_months(rows: Rows, wishes: Wishes) -> bool:
+    """Say whether the calendar is in use, and the rows can show a cycle through the month."""
+    fine = rows.on_wall_clock() or rows.step == WEEK
+    return wishes.search and fine and rows.stop[-1] - rows.start[0] > _FEWEST_MONTHS * LONGEST_MONTH
+
+
+def _broad_terms(
+    table: Table, wishes: Wishes, steps: Steps | None, supports: list[Support]
+) -> tuple[Candidates, list[PowerMargin], Floats]:
+    """Return the terms that always enter and the broad ones that earn it; the curves; the latents."""
     values, rows = table
-    seasons = tuple(sorted(wishes.seasons + found, key=lambda season: season.period))
-    supports = supports_of(values, wishes)
-    offers = [*season_offers(seasons, table), *holiday_offers(wishes.holidays, seasons, table)]
+    offers = [
+        *season_offers(wishes.seasons, table),
+        *holiday_offers(wishes.holidays, wishes.seasons, table),
+    ]
+    if _spans_months(rows, wishes):
+        offers += month_offers(len(values))[: 1 if rows.step == WEEK else None]
     candidates = _candidates(table, wishes, offers)
-    signals = signals_of(candidates)
-    known = [signal for signal in signals if signal.column not in wishes.unknown]
+    known = [signal for signal in signals_of(candidates) if signal.column not in wishes.unknown]
     candidates.add([*straight_terms(candidates, known), steps])
     if not all(map(is_small_count, values.T, supports)):  # whose noise drowns a day
         candidates.add(_moving_days(rows, wishes.seasons))
     curves, z = power_margins(values.T, supports, False, candidates.pilot())
-    candidates.add(festivals := winners(festival_entrants(wishes.holidays, rows), candidates, z))
-    if wishes.search and not found and (found := _new_seasons(candidates, z, seasons)):
-        return survey(table, wishes, steps, found)
-    for season in found:
-        if season.width() > NARROW:
-            candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    entrants = festival_entrants(wishes.holidays, rows)
+    if festivals := winners(entrants, candidates, z, least=_FESTIVAL_GAIN):
+        candidates.add(festivals)
+        curves, z = power_margins(values.T, supports, False, candidates.pilot())
     doubt_straight_terms(candidates, z)  # for now, lest a useless column hide a date or a wave
     candidates.add_what_helps(z, Turn.BROAD)
-    if wishes.seasons:
+    return candidates, curves, z
+
+
+def _add_profiles(candidates: Candidates, z: Floats, seasons: Seasons) -> None:
+    for season in seasons:
+        if season.width() > NARROW and season.kind is not Clock.YEAR:
+            candidates.add(
+                [learn_profile(season, candidates.rows, candidates.pilot().residuals(z))]
+            )
+
+
+def survey(table: Table, wishes: Wishes, steps: Steps | None = None) -> Survey:
+    """Look at a table, and let the data choose its terms: the broad ones first, and then finer."""
+    given, supports = wishes.seasons, supports_of(table.values, wishes)
+    candidates, curves, z = _broad_terms(table, wishes, steps, supports)
+    if wishes.search and (found := _new_seasons(candidates, z, wishes)):
+        wishes = wishes._replace(seasons=tuple(sorted(given + found, key=lambda s: s.period)))
+        candidates, curves, z = _broad_terms(table, wishes, steps, supports)
+        _add_profiles(candidates, z, found)
+    if given:
         candidates.add_sharp_dates(z)
     candidates.add_what_helps(z, Turn.FINE)
-    candidates.add(shapes := earned_shapes(candidates, known, z, seasons, wishes.holidays))
-    if shapes or festivals:
-        curves, z = power_margins(values.T, supports, False, candidates.pilot())
-    for season in wishes.seasons:
-        if season.width() > NARROW and season.kind is not Clock.YEAR:
-            candidates.add([learn_profile(season, rows, candidates.pilot().residuals(z))])
+    signals = signals_of(candidates)
+    known = [signal for signal in signals if signal.column not in wishes.unknown]
+    if shapes := earned_shapes(candidates, known, z, wishes.seasons, wishes.holidays):
+        candidates.add(shapes)
+        curves, z = power_margins(table.values.T, supports, False, candidates.pilot())
+    _add_profiles(candidates, z, given)
     doubt_straight_terms(candidates, z)
-    candidates.add(earned_leads(candidates, [signals[j] for j in wishes.unknown], z, seasons))
+    candidates.add(
+        earned_leads(candidates, [signals[j] for j in wishes.unknown], z, wishes.seasons)
+    )
     curves = [curve._replace(straight_above=_STRAIGHT_BEYOND) for curve in curves]
-    return _finished(candidates, wishes._replace(seasons=seasons), curves, z, trend=True)
+    return _finished(candidates, wishes, curves, z, trend=True)

@@ -1,6 +1,6 @@
 """The terms that the calendar offers: some for every model, and some that must earn a place."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from enum import Enum, auto
 from functools import lru_cache, partial
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...kernels.tuples import Ints
 from ..calendar.holidays import Calendar, Holidays, weekend_of
-from ..calendar.rows import DAY, SHORTEST_MONTH, YEAR, Rows, weekday_of
-from ..calendar.seasons import Clock, Season, Seasons
+from ..calendar.rows import DAY, SHORTEST_MONTH, WEEKEND, YEAR, Rows, weekday_of
+from ..calendar.seasons import DAYS_OF_THE_MONTH, Clock, Season, Seasons
 from ..table import Table
 from ..terms.dates import SHARP_SD
 from ..terms.holidays import ListedDays
@@ -47,6 +47,7 @@ class Band(NamedTuple):
 _MAIN_HARMONICS = 6
 _BANDS = (Band(1, 2, 1.0), Band(3, 6, 0.5), Band(7, 12, 0.25), Band(13, 26, 0.25))
 _WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape differs
+_MONTH_BANDS = {Turn.BROAD: Band(1, 3, 1.0), Turn.FINE: Band(4, 15, 0.5)}
 _SMOOTH_WEEK_BAND = Band(1, 6, 1.0)  # the seventh is the day's first
 _HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
 NARROW = 24  # rows of a season that gets all of its harmonics
@@ -97,14 +98,24 @@ def _of_one_season(season: Season, length: int) -> tuple[Offer, ...]:
 
 
 def _shape_by_weekday(
-    day: Season, week: Season, length: int, weekend: tuple[int, ...]
+    season: Season, week: Season, length: int, weekend: tuple[int, ...]
 ) -> Iterator[Offer]:
-    """Let the day's shape differ at weekends, and on any one day."""
-    singles = [(Turn.FINE, (weekday,)) for weekday in week.open_days]
+    """Let the shape of the day or the year differ at weekends, and the day's on any one day."""
+    singles = [(Turn.FINE, (weekday,)) for weekday in week.open_days if season.kind is Clock.DAY]
     for turn, weekdays in [(Turn.BROAD, weekend), *singles]:
         for band in _WEEKDAY_BANDS:
-            for waves in waves_of(day, band, length, weekdays):
+            for waves in waves_of(season, band, length, weekdays):
                 yield Offer(turn, replace(waves, weekdays=weekdays, component=week.name))
+
+
+@lru_cache(32)
+def month_offers(length: int) -> tuple[Offer, ...]:
+    """Return the terms for a cycle through each month. Sharp dates come before its fine shape."""
+    return tuple(
+        Offer(turn, waves)
+        for turn, band in _MONTH_BANDS.items()
+        for waves in waves_of(DAYS_OF_THE_MONTH, band, length)
+    )
 
 
 def _smooth_week(week: Season, length: int) -> Iterator[Offer]:
@@ -122,14 +133,19 @@ def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
     by_kind = {season.kind: season for season in seasons}
     if Clock.DAY in by_kind and Clock.WEEK in by_kind:
         yield from _smooth_week(by_kind[Clock.WEEK], length)
-        yield from _shape_by_weekday(
-            by_kind[Clock.DAY], by_kind[Clock.WEEK], length, weekend_of(*table)
-        )
+    for kind in (Clock.DAY, Clock.YEAR):
+        if kind in by_kind and Clock.WEEK in by_kind:
+            week = by_kind[Clock.WEEK]
+            yield from _shape_by_weekday(by_kind[kind], week, length, weekend_of(*table))
 
 
-def _in_long_rows(holidays: Mapping[str, Ints]) -> Iterator[Offer]:
-    """Count each holiday's days in a week or a month, and those of the weeks on either side."""
-    for name, days in holidays.items():
+def _in_long_rows(calendar: Calendar) -> Iterator[Offer]:
+    """Count the working days that a week or a month loses, and each holiday's days in or near it."""
+    every = np.unique(np.concatenate(list(calendar.days.values())))
+    lost = _split_weekends(every, calendar.weekend or WEEKEND)[0]
+    for later in (0, 6):  # a week may be labelled by its first day, or by its last
+        yield Offer(Turn.ALWAYS, ListedDays((lost + later,), SHARP_SD, ("any", later)))
+    for name, days in calendar.days.items():
         yield Offer(Turn.ALWAYS, ListedDays((days,), 1.0, name))
         for offsets in (range(-_AROUND, 0), range(1, _AROUND + 1)):
             near = np.unique(np.add.outer(days, offsets))
@@ -179,7 +195,7 @@ def holiday_offers(holidays: Holidays, seasons: Seasons, table: Table) -> list[O
     offers, rows = [], table.rows
     for calendar in filter(lambda calendar: calendar.days, holidays):
         if rows.step > DAY:
-            own = _in_long_rows(calendar.days)
+            own = _in_long_rows(calendar)
         else:
             weekend = calendar.weekend or weekend_of(*table)
             own = _in_days(calendar._replace(weekend=weekend), seasons, len(rows.number))

@@ -31,6 +31,7 @@ _MOST_TURNS = 6
 _RIVALS = 3
 _HARMONIC_COST = 5.0  # in deviance; by chance a harmonic gains two
 _FITTED_HARMONICS, _REMOVED_HARMONICS = 16, 96
+_SLOW_WAVE_DOUBT = 3.0  # times the usual evidence, since the errors are taken for an AR(1)
 _ROUND = 10.0  # the deviance that a period must gain over a known or a whole one
 _IN_STEP = 0.2  # cycles, by which a period may drift from a known one over the history
 
@@ -165,6 +166,28 @@ def _without_harmonics(periods: tuple[float, ...], known: Floats, length: int) -
     return periods
 
 
+def _slow_wave(z: Floats) -> _Peak | None:
+    """Return a wave of a few cycles that is most of a series (n, T), if there is one.
+
+    So near zero, an ordinate has too few neighbours to be judged by. But what wanders, or turns in
+    a loose cycle, does not keep this close to one sine.
+    """
+    length, power = z.shape[1], _power(z)
+    first = int(_FEWEST_CYCLES * _PADDING)
+    slow = power[:, first : min(_NEIGHBOURS * _PADDING, power.shape[1] // 4)]
+    if not slow.size:
+        return None
+    shares = 2 * slow / (length * (z**2).sum(axis=1, keepdims=True) + TINY)
+    i, top = np.unravel_index(shares.argmax(), shares.shape)
+    frequency = (first + top) / (_PADDING * length)
+    rest = z[i, None] - _cycle(z[i, None], frequency, 1)
+    rho = np.clip(autocorrelation(rest), 0.0, 1.0)
+    worth = length * (1 - rho.item()) / (1 + rho.item())  # independent rows
+    surprise = -0.5 * worth * np.log(max(1 - shares[i, top], TINY)) - np.log(slow.size)
+    is_clear = shares[i, top] > 0.5 and surprise > -_SLOW_WAVE_DOUBT * np.log(_CHANCE)
+    return _Peak(surprise, int(i), frequency, 1) if is_clear else None
+
+
 def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[float, ...]:
     """Return the periods of residuals (n, T) that are not known; fitted is the seasons' part."""
     if np.isfinite(residuals).sum(axis=1).max() < _FEWEST_ROWS:
@@ -173,12 +196,15 @@ def find_periods(residuals: Floats, fitted: Floats, known: Floats) -> tuple[floa
     z, fitted = (representatives(a / size, _MOST_SERIES) for a in (residuals, fitted))
     ordered = np.sort(zeroed(z), axis=1)
     z = np.clip(z, ordered[:, 1:2], ordered[:, -2:-1])  # one far value raises every ordinate
-    rho = np.clip(autocorrelation(z - mean(z)), 0.0, 1.0)
+    rho, plain = np.clip(autocorrelation(z - mean(z)), 0.0, 1.0), zeroed(z - mean(z))
     z, fitted = _whitened(z, rho), _whitened(fitted, rho)
     firsts: list[_Peak] = []
     for peak in _peaks(_exponentials(z, fitted), z.shape[1]):
         if all(abs(peak.frequency - other.frequency) * z.shape[1] > 1 for other in firsts):
             firsts.append(peak)
+    if not firsts and (wave := _slow_wave(plain)):
+        period = _refined(plain[wave.series, None], wave, known)
+        return () if period in known else _without_harmonics((period,), known, z.shape[1])
     # Two periods can pass for the harmonics of a longer one, so the runner-up is followed up too.
     accounts = [_account(z, fitted, known, peak) for peak in firsts[:_RIVALS]]
     return _without_harmonics(min(accounts)[1], known, z.shape[1]) if accounts else ()

@@ -26,11 +26,13 @@ _NEIGHBOUR_DAYS, _NEIGHBOUR_WEEKS = 29, 9
 _LEAST_VARIANCE = 0.25  # a series that mostly repeats its median has a typical size near zero
 _MOVING = (Rule.NTH_WEEKDAY, Rule.LAST_WEEKDAY)
 _FIXED = (Rule.DAY_OF_YEAR, Rule.DAY_OF_MONTH)
+_DUE = (Way(Rule.DUE_OR_FRIDAY_BEFORE, span=3), Way(Rule.DUE_OR_MONDAY_AFTER, -2, 3))
 _DAILY = [
     *(Way(rule) for rule in (*_FIXED, Rule.DAY_FROM_MONTH_END, Rule.EASTER)),
     *(Way(rule, shift) for rule in _MOVING for shift in (0, -1, 1)),
     Way(Rule.BUSINESS_DAY_OF_MONTH),
     Way(Rule.BUSINESS_DAY_FROM_MONTH_END),
+    *_DUE,
     Way(Rule.OPEN_DAY_OF_MONTH),
     Way(Rule.WEEK_OF_YEAR),
     *(Way(rule, span=3) for rule in _FIXED),
@@ -89,6 +91,8 @@ def _by_chance(z: Floats, seen: Floats) -> _Chance:
 
 
 def _days_in_a_row(way: Way) -> int:
+    if way in _DUE:
+        return 1
     return 7 if way.rule is Rule.WEEK_OF_YEAR else way.span
 
 

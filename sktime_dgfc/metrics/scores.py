@@ -9,32 +9,16 @@ from scipy.spatial.distance import cdist
 from skpro.distributions import TransformedDistribution
 from sktime.performance_metrics.forecasting import probabilistic
 
-from .forecasting.distribution import PathDistribution, half_spread, quantiles
-from .forecasting.inputs.frames import rows_by_instance
-from .kernels.tuples import Floats
-from .model.margins.scales import typical_change
-
-__all__ = ["CRPS", "EnergyScore", "VariogramScore"]
+from ..forecasting.distribution import PathDistribution
+from ..forecasting.inputs.frames import rows_by_instance, with_forecast_columns
+from ..forecasting.summaries import half_spread, quantiles
+from ..kernels.tuples import Floats
+from ..model.margins.scales import typical_change
 
 _SAMPLED_PATHS = 1000  # drawn from a distribution that is not made of paths
 _BLOCK = 500
 _KNOTS = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 15))  # levels at which a transform is traced
 _TRANSFORMED_PATHS = 200
-
-
-def _as_frame(y: Any, columns: pd.Index, what: str) -> pd.DataFrame:
-    """Return y as floats, with the forecast's columns in their order."""
-    frame = pd.DataFrame(y)
-    if not isinstance(y, pd.DataFrame) and frame.shape[1] == len(columns):
-        frame = frame.set_axis(columns, axis=1)
-    if not frame.columns.equals(columns):
-        if absent := [name for name in columns if name not in frame.columns]:
-            raise ValueError(
-                f"{what} lacks the forecast's columns {absent}. "
-                "Pass every series that was forecast."
-            )
-        frame = frame[columns]
-    return frame.astype(float)
 
 
 def _through_transform(forecast: Any) -> Any:
@@ -73,11 +57,14 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
     if not hasattr(y_pred, "energy"):
         raise TypeError("y_pred must be a distribution: pass the result of predict_proba.")
     y_pred = _through_transform(y_pred)
-    truth = _as_frame(y_true, y_pred.columns, "y_true")
+    truth = with_forecast_columns(y_true, y_pred.columns, "y_true")
     if isinstance(y_true, np.ndarray):
         truth = truth.set_axis(y_pred.index)
     if truth.index.equals(y_pred.index):
         return truth, y_pred
+    if truth.index.nlevels > 1:  # an instance that has not been launched has no forecast
+        launched = truth.index.droplevel(-1).isin(y_pred.index.droplevel(-1))
+        truth = truth[launched] if launched.any() else truth
     if (places := y_pred.index.get_indexer(truth.index)).min() < 0:
         raise ValueError(
             f"y_true has the time {truth.index[places.argmin()]}, which was not forecast. "
@@ -87,9 +74,23 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
     return truth, y_pred.iloc[list(places)]
 
 
-def _divisors(history: Floats) -> Floats:
-    change = typical_change(history)
-    return np.where(change > 0, change, 1.0)
+def scales_of(truth: pd.DataFrame, history: pd.DataFrame) -> Floats:
+    """Return, for each cell of the truth, its series' mean absolute change; or one if that is zero."""
+    values, places, scales = (
+        history.to_numpy(),
+        rows_by_instance(history.index),
+        np.ones(truth.shape),
+    )
+    for key, rows in rows_by_instance(truth.index).items():
+        scales[rows] = typical_change(values[places.get(key, [])])
+    return np.where(scales > 0, scales, 1.0)
+
+
+def as_paths(forecast: Any) -> Floats:
+    """Return a distribution's paths, or draws of it."""
+    if isinstance(forecast, PathDistribution):
+        return np.asarray(forecast.paths, float)
+    return forecast.sample(_SAMPLED_PATHS).to_numpy(float).reshape(-1, *forecast.shape)
 
 
 def _other_crps(truth: pd.DataFrame, forecast: Any) -> Floats:
@@ -121,12 +122,7 @@ class _Score(probabilistic.CRPS):
             return np.ones(truth.shape)
         if y_train is None:
             raise ValueError("scaled=True needs the training data: pass y_train, as evaluate does.")
-        history = _as_frame(y_train, truth.columns, "y_train")
-        values, places = history.to_numpy(), rows_by_instance(history.index)
-        scales = {key: _divisors(values[rows]) for key, rows in places.items()}
-        return np.array(
-            [scales[label[:-1] if truth.index.nlevels > 1 else ()] for label in truth.index]
-        )
+        return scales_of(truth, with_forecast_columns(y_train, truth.columns, "y_train"))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -196,12 +192,8 @@ class _JointScore(_Score):
 
     def _cells(self, y_true: Any, y_pred: Any, y_train: Any) -> tuple[Floats, pd.DataFrame]:
         truth, y_pred = aligned(y_true, y_pred)
-        if isinstance(y_pred, PathDistribution):
-            paths = np.asarray(y_pred.paths, float)
-        else:
-            paths = y_pred.sample(_SAMPLED_PATHS).to_numpy(float).reshape(-1, *truth.shape)
         scales = self._scales(truth, y_train)
-        return paths / scales, truth / scales
+        return as_paths(y_pred) / scales, truth / scales
 
     def _score_seen(self, paths: Floats, truth: Floats) -> float:
         seen = ~np.isnan(truth)
