@@ -1,7 +1,8 @@
-"""Score Auto on the four yardsticks in a data folder, beside the scores stored there.
+"""Score Auto on the five yardsticks in a data folder, beside the scores stored there.
 
-    python benchmarks/accuracy.py DATA [suite] [field] [leaderboard] [fev] [--only PREFIX ...]
+    python benchmarks/accuracy.py DATA [real] [suite] [field] [leaderboard] [fev] [--only PREFIX]
 
+real: the loss by cell and by total, over Chronos-2's; see real.py.
 suite and field: CRPS from 99 quantiles, each series divided by its mean absolute change, over that
 of the best peer. Auto gets X; on suite also sp, and on field any country's holidays.
 leaderboard: GIFT-Eval's CRPS, over Chronos-2's. Auto gets only the last 3,000 rows of y.
@@ -18,13 +19,14 @@ import fev
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import real
 from runner import geometric_mean, report, run_jobs
 from sklearn.exceptions import ConvergenceWarning
 from tasks import DECILES, PERCENTILES, crps, load
 
 from sktime_dgfc import AutoDGFCForecaster
 
-YARDSTICKS = ["suite", "field", "leaderboard", "fev"]
+YARDSTICKS = ["real", "suite", "field", "leaderboard", "fev"]
 CLASSICAL = ["AutoARIMA", "AutoETS", "SeasonalNaive"]
 PRETRAINED = ["Chronos-2", "TiRex", "TimesFM-2.5", "Toto-2.0-2.5B", "Moirai-2", "TabPFN-TS"]
 WIDEST_TABLE = 2000
@@ -84,16 +86,14 @@ def draw_chart(ratios, path):
     figure.savefig(path, dpi=100)
 
 
-def summarise(args, yardstick, totals, peers, held_out):
+def summarise(args, yardstick, totals, peers):
     ours = totals["loss"] / totals["size"]
     table = pd.DataFrame(
         {"CRPS": ours, "ratio": ours / peers.min(axis=1), "peer": peers.idxmin(axis=1)}
     )
-    table = table.assign(coverage=totals["inside"] / totals["cells"], held_out=held_out)
+    table = table.assign(coverage=totals["inside"] / totals["cells"])
     report(args.out, yardstick, table.rename_axis("task"), 4)
-    parts = {"all": table, "tuned on": table[~held_out], "held out": table[held_out]}
-    for label, part in parts.items():
-        print(f"{label}: {geometric_mean(part['ratio']):.3f}, worst {part['ratio'].max():.3f}")
+    print(f"all: {geometric_mean(table['ratio']):.3f}, worst {table['ratio'].max():.3f}")
 
 
 def run_fev(args):
@@ -104,10 +104,12 @@ def run_fev(args):
     totals = run_jobs(fev.score_window, jobs, args.out, "fev").groupby("task", sort=False).sum()
     published = pd.read_csv(Path(args.data) / "fev" / "published.csv", index_col=0)
     peers = published.loc[list(about), ["Chronos-2"]]
-    summarise(args, "fev", totals, peers, np.isin(list(about), fev.HELD_OUT))
+    summarise(args, "fev", totals, peers)
 
 
 def run(args, yardstick):
+    if yardstick == "real":
+        return real.run(args)
     if yardstick == "fev":
         return run_fev(args)
     tasks = {n: t for n, t in load(args.data, yardstick).items() if n.startswith(tuple(args.only))}
@@ -122,8 +124,7 @@ def run(args, yardstick):
         ratios = peers[PRETRAINED + CLASSICAL].assign(Auto=ours).div(peers["Chronos-2"], axis=0)
         draw_chart(ratios, args.out / "leaderboard.png")
         peers = peers[["Chronos-2"]]
-    held_out = np.array([task.held_out for task in tasks.values()])
-    summarise(args, yardstick, totals, peers, held_out)
+    summarise(args, yardstick, totals, peers)
     print(
         f"{totals['warned'].sum()} of {totals['fits'].sum()} fits warned of convergence", flush=True
     )
@@ -137,6 +138,10 @@ def main():
     parser.add_argument("yardsticks", nargs="*", default=YARDSTICKS)
     parser.add_argument("--only", nargs="+", metavar="PREFIX", default=[""])
     parser.add_argument("--joint", action="store_true", help="pass each table as a joint panel")
+    parser.add_argument(
+        "--models", nargs="+", choices=real.MODELS, default=["Auto"], help="on real"
+    )
+    parser.add_argument("--peer", help="a Python with statsforecast, which is then scored on real")
     parser.add_argument("--new-items", action="store_true", help="score only fev.new_items")
     parser.add_argument("--out", type=Path, default=Path("results/accuracy"))
     args = parser.parse_args()

@@ -139,9 +139,11 @@ def cores(args):
     y = load(args.data, "field")["mta_covid_daily"].y
     show("Auto on two cores / on one", *in_turns(forecast(y, n_jobs=2), forecast(y), repeats=3))
     y = as_panel(load(args.data, "leaderboard")["hospital/M/short"].y.iloc[:, :400])
-    calls = forecast(y, n_jobs=2), forecast(y, panel="joint"), forecast(y)
+    config = {"backend:parallel": "loky", "backend:parallel:params": {"n_jobs": 2}}
+    shared = AutoDGFCForecaster(random_state=0).set_config(**config)
+    calls = lambda: shared.fit(y).predict(range(1, 13)), forecast(y, panel="joint"), forecast(y)
     two, joint, one = in_turns(*calls, repeats=4)  # the first starts the processes
-    show("a panel on two cores / on one", two, one)
+    show("a panel in two processes / on one", two, one)
     show("joint / separate", joint, one)
 
 

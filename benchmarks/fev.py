@@ -15,8 +15,6 @@ from tasks import DECILES, crps
 
 from sktime_dgfc import AutoDGFCForecaster
 
-HELD_OUT = ("epf_be", "fred_qd_2025/cee", "hospital_admissions_1W", "world_life_expectancy")
-
 
 @cache
 def index(data):

@@ -1,7 +1,7 @@
-"""statsforecast's side of the race and of the hierarchies, for a Python that has it.
+"""statsforecast's side of the race, the real tasks and the hierarchies, for a Python that has it.
 
 It needs pandas below 3, and so an environment of its own: pip install hierarchicalforecast
-statsforecast. speed.py and hierarchies.py call this script.
+statsforecast. speed.py, accuracy.py and hierarchies.py call this script.
 """
 
 import sys
@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 from scipy.stats import norm
-from tasks import PERCENTILES, hierarchy, load, shaped
+from tasks import PERCENTILES, TWENTIETHS, hierarchy, load, real_windows, shaped
 
 
 def race(data, name, shape):
@@ -29,6 +29,25 @@ def race(data, name, shape):
         if times[-1] > 5:
             break
     print(min(times[1:] or times))
+
+
+def real(data, name, path):
+    """Save the quantiles (window, step, series, level) of the same models, on a real task."""
+    from statsforecast.models import MSTL, AutoETS
+
+    (about, windows), found = real_windows(data, name), []
+    sp = round(about["sp"])
+    wanted = {7: [7, 365], 24: [24, 168], 96: [96, 672]}.get(sp, [sp])
+    for past, future in windows:
+        for column in about["targets"]:
+            y = past[column].interpolate().dropna().to_numpy()
+            periods = [period for period in wanted if len(y) >= 2 * period]
+            long = periods and max(periods) > 12
+            model = MSTL(season_length=periods) if long else AutoETS(max(periods, default=1))
+            forecast = model.forecast(y=y.copy(), h=len(future), level=[80])
+            sd = (forecast["hi-80"] - forecast["mean"]) / norm.ppf(0.9)
+            found.append(forecast["mean"][:, None] + sd[:, None] * norm.ppf(TWENTIETHS))
+    np.save(path, np.reshape(found, (len(windows), -1, *found[0].shape)).swapaxes(1, 2))
 
 
 def reconcile(data, name, path):
@@ -65,4 +84,4 @@ def reconcile(data, name, path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    {"race": race, "reconcile": reconcile}[sys.argv[1]](*sys.argv[2:])
+    {"race": race, "real": real, "reconcile": reconcile}[sys.argv[1]](*sys.argv[2:])

@@ -6,7 +6,7 @@ from competitors import CountDGLM, LocalLevelDLM, MinnesotaBVAR
 from statsmodels.regression.linear_model import OLS
 
 from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
-from sktime_dgfc.forecasting.distribution import shortest_intervals
+from sktime_dgfc.forecasting.summaries import shortest_intervals
 from sktime_dgfc.metrics import CRPS
 
 METRICS = ["point_error", "coverage", "size", "crps"]

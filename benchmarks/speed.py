@@ -22,6 +22,7 @@ import auto_speed
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sktime_dgfc.model.stages import in_step
 from statsmodels.tsa.api import DynamicFactorMQ
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from timing import in_new_process, in_turns, show
@@ -32,7 +33,6 @@ from sktime_dgfc.forecasting.posterior import Posterior
 from sktime_dgfc.model.options import Sampling
 from sktime_dgfc.model.sampling.chains import Watch
 from sktime_dgfc.model.sampling.runs import prepare_run, sample
-from sktime_dgfc.model.stages import in_step
 from sktime_dgfc.model.survey.look import Wishes, plain_survey
 from sktime_dgfc.model.table import Table
 

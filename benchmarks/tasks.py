@@ -14,6 +14,7 @@ import pandas as pd
 
 PERCENTILES = np.arange(1, 100) / 100
 DECILES = np.arange(1, 10) / 10
+TWENTIETHS = np.arange(1, 20) / 20
 
 
 class Task(NamedTuple):
@@ -22,7 +23,6 @@ class Task(NamedTuple):
     about: dict
     horizon: int
     origins: list[int]  # training lengths
-    held_out: bool  # not looked at while the model was tuned
 
 
 def _origins(length, horizon, about):
@@ -36,18 +36,17 @@ def _origins(length, horizon, about):
 
 @cache
 def load(data, yardstick):
-    """Return a yardstick's tasks by name. Every third is held out."""
+    """Return a yardstick's tasks by name."""
     folder, tasks = Path(data) / yardstick, {}
     index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
-    for j, (name, about) in enumerate(index.items()):
+    for name, about in index.items():
         table = pd.read_csv(
             folder / about.get("file", f"{about.get('table', name)}.csv"), index_col=0
         )
         freq, exog, horizon = about["freq"], about.get("exog", []), about.get("horizon", 6)
         table.index = pd.to_datetime(table.index).to_period(freq) if freq else range(len(table))
         X, origins = table[exog].ffill() if exog else None, _origins(len(table), horizon, about)
-        held_out = j % 3 == (1 if yardstick == "leaderboard" else 2)
-        tasks[name] = Task(table.drop(columns=exog), X, about, horizon, origins, held_out)
+        tasks[name] = Task(table.drop(columns=exog), X, about, horizon, origins)
     return tasks
 
 
@@ -71,3 +70,14 @@ def hierarchy(task):
     return levels, np.vstack(
         [[columns.isin(parts) for parts in groups.values()], np.eye(len(columns))]
     )
+
+
+@cache
+def real_windows(data, name):
+    """Return a task of the folder real, and the past and the future of its last four horizons."""
+    folder = Path(data) / "real"
+    about = json.loads((folder / "index.json").read_text(encoding="utf-8"))[name]
+    table = pd.read_csv(folder / f"{name}.csv.gz", index_col="time", parse_dates=True)
+    table, horizon = table.astype(float).to_period(about["freq"]), about["horizon"]
+    origins = _origins(len(table), horizon, {"windows": 4})
+    return about, [(table.iloc[:t], table.iloc[t : t + horizon]) for t in origins]

@@ -1,18 +1,33 @@
-"""The stock that covers total demand over a lead time. Sums need paths, not quantiles."""
+"""From a long table of sales with stock-outs to weekly orders, and a report on the forecasts."""
 
-from scipy import stats
+import numpy as np
+import pandas as pd
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter
 
-from sktime_dgfc import AutoDGFCForecaster, simulate
+from sktime_dgfc import AutoDGFCForecaster, metrics, plotting
 
-shops = simulate.dgfc(
-    150, [stats.poisson(2), stats.poisson(6), stats.nbinom(3, 0.3)], random_state=4
-).y
-forecaster = AutoDGFCForecaster(random_state=0).fit(shops, fh=range(1, 7))
+# Simulated: three items are busiest at weekends, and their shelves are sometimes empty by closing.
+rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", "2024-09-29")
+items, rows = {"bread": 60, "eggs": 12, "milk": 35}, []
+for item, usual in items.items():
+    demand = rng.poisson(usual * np.where(days.dayofweek > 4, 1.35, 1.0))
+    stock = rng.poisson(1.35 * usual, len(days))
+    sales = {"day": days, "sales": np.minimum(demand, stock), "sold_out": demand >= stock}
+    rows.append(pd.DataFrame(sales).assign(item=item))
+history = pd.concat(rows).set_index(["item", "day"])
+y, X = history[["sales"]], history[["sold_out"]]
 
-total = forecaster.predict_paths().groupby(level="path").sum().sum(axis=1)
-stock = total.quantile(0.95, interpolation="higher")
-summed_quantiles = forecaster.predict_quantiles(alpha=0.95).to_numpy().sum()
+forecaster = AutoDGFCForecaster(censored="sold_out", random_state=0).fit(y, X)
+weeks = forecaster.predict_proba(range(1, 15)).aggregate("sum", freq="W")
+orders = weeks.to_long(quantiles=[0.95])
+print("Orders that meet a week's demand with a chance of 95%:")
+print(orders[["item", "day", "value"]].to_string(index=False))
 
-print(f"Three shops, six steps: expected demand {total.mean():.0f}.")
-print(f"Stock for a 95% chance of meeting all of it: {stock:.0f}.")
-print(f"Adding up the 95% quantiles would ask for {summed_quantiles:.0f}.")
+# The backtest can only score sales, so a forecast of demand shows a small upward bias.
+cv = ExpandingWindowSplitter(fh=range(1, 8), initial_window=len(days) - 56, step_length=7)
+options = {"scoring": metrics.CRPS(), "return_data": True, "error_score": "raise"}
+table = metrics.report(evaluate(forecaster, cv, y, X, **options), by="item")
+print(table.round(2))
+plotting.plot_report(table)[0].figure.savefig("report.png")
+print("Saved report.png")

@@ -126,7 +126,8 @@ class Chronos2(BaseForecaster):
         tables, inputs = _by_instance(covariates), []
         for key, (timeline, grid) in timelines.items():
             length = len(timeline)
-            inputs.append(one := {"target": _laid_out(pasts[key], timeline, grid, length)})
+            one: dict[str, Any] = {"target": _laid_out(pasts[key], timeline, grid, length)}
+            inputs.append(one)
             if tables:
                 values = _laid_out(tables[key], timeline, grid, length + horizon)
                 named = list(zip(tables[key], values, strict=True))

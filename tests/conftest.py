@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster
+from sktime_dgfc import AutoDGFCForecaster, DGFCForecaster, experts
 
 matplotlib.use("Agg")
 
@@ -81,6 +81,12 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.fixture(params=range(*map(int, os.environ.get("SKTIME_DGFC_SEEDS", "0:2").split(":"))))
+def varied(request):
+    """Return a generator for each member of a family. SKTIME_DGFC_SEEDS=100:140 tries others."""
+    return np.random.default_rng(request.param)
+
+
 def ar1(rng, length, rho=0.8):
     """Return a stationary AR(1) of unit variance."""
     path = rng.standard_normal(length)
@@ -116,3 +122,13 @@ def cube(forecaster, fh=(1, 2, 3), **arguments):
     """Return paths as an array (path, step, series)."""
     paths = forecaster.predict_paths(fh=list(fh), **arguments)
     return paths.to_numpy().reshape(-1, len(fh), paths.shape[1])
+
+
+@pytest.fixture
+def chronos():
+    """Return the real Chronos-2, or skip the test."""
+    pytest.importorskip("chronos", reason="needs the chronos extra")
+    try:
+        return experts.Chronos2().fit(monthly(np.arange(24.0))).clone()
+    except OSError as error:
+        pytest.skip(f"the download of amazon/chronos-2 was refused: {error}")

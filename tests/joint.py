@@ -63,6 +63,7 @@ class Case(NamedTuple):
     var: bool = False
     moves: bool = True
     gaps: bool = True
+    censored: bool = False  # some cells of series 0, and of a fixed link, are only lower bounds
 
     def hyper(self):
         return resolve(PRIOR, self.k, self.own)
@@ -102,6 +103,27 @@ def own_systems(params, cycle):
     return [tuple(a[part, part] for a in (step, start, shocks)) for part in np.s_[:2, 2:]]
 
 
+def censor(x):
+    """Return the order, edges and censored edges of a series whose stock may run out.
+
+    At four times the stock is an order statistic of the other eight values, and a larger value is
+    only known to be larger. Of the exact values, the lowest two are tied, and so are the highest.
+    """
+    limited = np.array([1, 4, 7, 10])
+    stock = np.sort(np.delete(x, limited))[[1, 2, 2, 5]]
+    sold_out = x[limited] > stock
+    exact = np.delete(np.arange(LENGTH), limited[sold_out])
+    exact = exact[np.argsort(x[exact])]
+    starts = np.array([0, *range(2, len(exact) - 1), len(exact)])
+    below = np.append(-np.inf, x[exact[starts[1:] - 1]])  # the top of the group before each
+    edges, above = np.zeros((2, LENGTH + 1), np.int64)
+    edges[: len(starts)] = starts
+    above[: len(starts)] = len(exact) + np.searchsorted(stock[sold_out], below, "right")
+    exact[:2].sort()
+    exact[-2:].sort()
+    return np.append(exact, limited[sold_out]), edges, above
+
+
 def observe(case, latents, **known):
     """Return what the sampler is told about the latents."""
     n, length = latents.shape
@@ -118,8 +140,15 @@ def observe(case, latents, **known):
     if case.regressors:  # half of the cells are known exactly, and half up to rounding
         edges[2], n_groups[2], lower[2], upper[2] = 0, 0, np.floor(latents[2]), np.ceil(latents[2])
         lower[2, ::2] = upper[2, ::2] = latents[2, ::2]
+    above = edges[np.arange(n), n_groups][:, None] + np.zeros_like(edges)
+    if case.censored:
+        order[0], edges[0], above[0] = censor(latents[0])
+        n_groups[0] = np.count_nonzero(edges[0])
+        sold_out = case.regressors & (latents[2] > 0) & (np.arange(length) % 4 == 1)
+        lower[2, sold_out], upper[2, sold_out] = 0.0, np.inf
     return Data(
         order=order,
+        above=above,
         edges=edges,
         n_groups=n_groups,
         lower=lower,

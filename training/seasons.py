@@ -48,7 +48,7 @@ def evolving(world, period, change=0.7):
     season = shape(world, period, time)
     if world.chance(change):
         season *= np.exp(world.between(0.04, 0.4) * world.slow(memory))
-    if world.chance(0.12):  # a size that grows or fades steadily
+    if world.chance(0.12 if change else 0.3):  # a size that grows or fades steadily
         season *= np.linspace(*world.rng.uniform(0, 2, 2), world.length)
     if world.chance(change):
         size = world.between(0.05, 0.6)

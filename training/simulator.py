@@ -40,16 +40,12 @@ TIDY_TRENDS = [
     trends.outbreak,
     trends.saturation,
     trends.slowing_decline,
+    trends.slowing_decline,
     trends.regimes,
     trends.random_walk,
     trends.quick_swings,
 ]
-TIDY_EVENTS = [
-    trends.level_shifts,
-    trends.long_incidents,
-    trends.surges,
-    trends.spikes,
-]
+TIDY_EVENTS = [trends.level_shifts, trends.long_incidents, trends.surges, trends.spikes]
 OBSERVATIONS = {
     seen.ceiling: 0.05,
     seen.floor: 0.05,

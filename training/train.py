@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from examples import group
 from threadpoolctl import threadpool_limits
 
+from examples import group
 from sktime_dgfc.model.network import perceptron
 from sktime_dgfc.model.network.features import Inputs
 
 SHIPPED = Path(perceptron.__file__).with_name("weights.npz")
 CODER_WIDTH, STEP_WIDTH = 224, 160
-UPDATES = 20_000
+UPDATES = 12_000
 BATCH = 512
 KEPT = 40_000  # examples from which batches are drawn
 GROUPS_AN_UPDATE = 5  # of new examples, so that each is used about twice

@@ -91,7 +91,7 @@ class Question:
         return self._gather(lambda paths: paths, [], given, n_paths=n_paths, **options)
 
     def components(self, n_paths: int, point: Summary) -> tuple[list[Hashable], Floats]:
-        """Return the components' names, and the point forecast in those parts (part, row, column)."""
+        """Return the components' names, and the point forecast's parts (part, row, column)."""
         pools = [part.pool for part in self.fitted.instances.values()]
         names = [n for pool in pools for fit in pool.fits.values() for n in component_names(fit)]
         names += [NETWORK] * any(pool.network for pool in pools)

@@ -343,7 +343,7 @@ class BaseDGFCForecaster(Boundary):
         pandas.DataFrame
             Rows as from ``predict``, and columns (series, component) that sum to its result:
             "level", "factors", then whichever the model has of each season, "evolving season",
-            "calendar", "holidays", each column of X, and what the "network" and the "expert" change.
+            "calendar", "holidays", each column of X, and the changes of "network" and "expert".
 
         Examples
         --------

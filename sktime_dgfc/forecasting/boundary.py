@@ -14,6 +14,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from ..kernels.compiler.jit import F
+from ..model.limits import LIMITS, check_size
 from .fitted import Fitted
 from .inputs.frames import as_numbers, rows_by_instance, with_times
 from .inputs.grid import extended, following
@@ -164,6 +165,12 @@ class Boundary(BaseForecaster):
         self, y: Any, fh: ForecastingHorizon, X: Any = None, update_params: bool = True
     ) -> Any:
         return super()._update_predict_single(y, _without_frequency(fh), X, update_params)
+
+    def _check_fh(self, fh: Any, *args: Any, **kwargs: Any) -> Any:
+        """Refuse a range too long to be laid out, before sktime does that."""
+        if isinstance(fh, range | pd.RangeIndex) and len(fh) > LIMITS["rows"] + LIMITS["steps"]:
+            check_size(8.0 * len(fh), "Shorten the horizon fh.", steps=len(fh))
+        return super()._check_fh(fh, *args, **kwargs)
 
     def _check_X_y(
         self, X: Any = None, y: Any = None, **kwargs: Any

@@ -33,7 +33,7 @@ class PathDistribution(Decisions, BaseDistribution):
 
     Its moments, quantiles and CRPS are exact for those paths, and ``sample`` returns whole
     paths, so dependence across series and steps is kept. ``pdf`` and ``log_pdf`` are smoothed.
-    ``aggregate``, ``cumsum``, ``sum_series`` and ``select_paths`` each give such a distribution again.
+    ``aggregate``, ``cumsum``, ``sum_series`` and ``select_paths`` each give another.
 
     Parameters
     ----------
@@ -139,7 +139,7 @@ class PathDistribution(Decisions, BaseDistribution):
         return vars(self) | {"_origins": saving.to_plain({"origins": self._origins})}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_origins" in state:
             self._origins = saving.from_plain(state["_origins"])["origins"]
 

@@ -134,7 +134,7 @@ def _at_our_levels(quantiles: Floats, levels: Floats) -> Floats:
 
     Levels that only repeat the next one in every cell lie beyond what the expert knows.
     """
-    quantiles = np.sort(np.where(np.isfinite(quantiles).all(axis=-1)[..., None], quantiles, np.nan))
+    quantiles = np.sort(np.where(np.isfinite(quantiles).all(-1, keepdims=True), quantiles, np.nan))
     rises = np.flatnonzero((np.diff(quantiles) > 0).reshape(-1, len(levels) - 1).any(axis=0))
     known = slice(rises[0], rises[-1] + 2) if len(rises) else slice(None)
     quantiles, x, wanted = quantiles[..., known], logit(levels[known]), logit(LEVELS)

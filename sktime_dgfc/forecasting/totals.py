@@ -15,7 +15,7 @@ from .inputs.grid import Grid, extended, positions
 from .inputs.timeline import regular_index
 from .instance import Activity
 
-REDUCTIONS = {"sum": np.sum, "mean": np.mean, "max": np.max, "min": np.min}
+REDUCTIONS: dict[str, Any] = {"sum": np.sum, "mean": np.mean, "max": np.max, "min": np.min}
 
 
 class Origin(NamedTuple):
@@ -132,7 +132,9 @@ def by_period(
     paths: Floats, every: list[Part], how: str, freq: Any, history: pd.DataFrame | None
 ) -> tuple[list[Floats], dict[Key, pd.Index], list[str]]:
     """Return the complete periods' cells (path, column), their labels, and cautions on the rest."""
-    freq, cells, labels, begun, cut = _period_type(freq), [], {}, [], []
+    freq, cells, labels = _period_type(freq), [], {}
+    begun: list[str] = []
+    cut: list[str] = []
     pasts = {} if history is None else rows_by_instance(history.index)
     for part in every:
         rows, periods = _periods_around(part, freq)

@@ -27,7 +27,7 @@ def folds(backtest: Any, what: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame
     """Yield each fold's training data, its truth, and the forecast of just those rows."""
     if not isinstance(backtest, pd.DataFrame) or "y_pred_proba" not in backtest:
         raise ValueError(
-            f"{what} holds no distributions. Call evaluate with scoring=CRPS() and return_data=True."
+            f"{what} holds no distributions. Use evaluate(..., scoring=CRPS(), return_data=True)."
         )
     for train, test, forecast in backtest[["y_train", "y_test", "y_pred_proba"]].to_numpy():
         truth, forecast = aligned(test, forecast)

@@ -75,7 +75,7 @@ def aligned(y_true: Any, y_pred: Any) -> tuple[pd.DataFrame, Any]:
 
 
 def scales_of(truth: pd.DataFrame, history: pd.DataFrame) -> Floats:
-    """Return, for each cell of the truth, its series' mean absolute change; or one if that is zero."""
+    """Return, for each cell of the truth, its series' mean absolute change, or one for zero."""
     values, places, scales = (
         history.to_numpy(),
         rows_by_instance(history.index),

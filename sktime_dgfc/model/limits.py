@@ -20,7 +20,7 @@ LIMITS = {
     "conditions": 1_000,
 }
 _MOST_BYTES = 8e9
-_PIECE_BYTES = 3e7
+_BLOCK_BYTES = 3e7
 _PATH_STATE, _PATH_LABELS = 12, 12  # numbers that a path takes for each series, and in all
 _PATH_CELLS = 4_000_000  # paths times series; each holds its states throughout a forecast
 
@@ -59,8 +59,8 @@ def default_paths(draws: int, models: int, series: int) -> int:
 
 
 def steps_at_once(paths: int, series: int) -> int:
-    """Return how many steps of paths make a piece of a forecast."""
-    return max(1, int(min(_PIECE_BYTES, _memory_limit() / 16) / (8 * paths * series)))
+    """Return how many steps of paths make a block of a forecast."""
+    return max(1, int(min(_BLOCK_BYTES, _memory_limit() / 16) / (8 * paths * series)))
 
 
 def check_size(needed: float, remedy: str, **sizes: int) -> None:

@@ -23,5 +23,9 @@ class Table(NamedTuple):
         none = np.broadcast_to(np.nan, self.values.shape)
         return none if self.rows.least is None else self.rows.least
 
+    def censored_series(self) -> np.ndarray:
+        """Mark the series that have a censored cell."""
+        return np.asarray(np.isfinite(self.lower_bounds()).any(axis=0))
+
 
 FEWEST_ROWS = 5

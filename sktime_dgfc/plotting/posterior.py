@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..forecasting.distribution import shortest_intervals
+from ..forecasting.summaries import shortest_intervals
 from ..forecasting.posterior import Posterior
 from .canvas import BLUE, PLAIN, chosen, new_panels, short
 

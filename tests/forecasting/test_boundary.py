@@ -48,6 +48,11 @@ def three_business_days_are_not_taken_for_daily_rows():
     assert forecast.index.tolist() == [pd.Timestamp("2024-02-12")]
 
 
+def a_retail_frequency_is_taken():
+    dates = pd.date_range("2005", periods=31, freq="REQ-N-JAN-SAT-4")
+    assert dgfc(**SHORT).fit(Y.set_axis(dates[:30])).predict([1]).index[0] == dates[30]
+
+
 def test_a_horizon_has_the_frequency_or_may_have_another():
     forecaster = dgfc(**SHORT).fit(Y.to_timestamp().asfreq("MS"), fh=[1, 2])
     assert forecaster.fh.to_absolute(pd.Timestamp("2017-06")).to_pandas()[0] == pd.Timestamp(
@@ -62,6 +67,7 @@ GUARDED += [f"predict_{name}" for name in ("interval", "quantiles", "var", "prob
 CASES = {name: a_failure_changes_nothing(name) for name in GUARDED} | {
     "update_predict": update_predict_does_not_forecast_what_it_has_seen,
     "_update_predict_single": three_business_days_are_not_taken_for_daily_rows,
+    "_set_cutoff_from_y": a_retail_frequency_is_taken,
     "_check_X_y": arrays_continue_and_the_output_keeps_its_type,
 }
 OVERRIDES = [

@@ -1,7 +1,6 @@
 """Panels, and sktime's parallel back ends."""
 
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ from sktime.split import ExpandingWindowSplitter
 from sktime_dgfc import AutoDGFCForecaster
 from sktime_dgfc.forecasting import cores
 from sktime_dgfc.metrics import CRPS
-from sktime_dgfc.model.sampling.chains import Watch
 
 
 @pytest.fixture
@@ -131,12 +129,12 @@ def test_threads_change_nothing_and_one_bar_covers_a_panel(make, panel, capsys):
     assert "instance" in shown and "sweep" not in shown
 
 
-def test_an_instances_forecast_depends_neither_on_the_others_nor_on_processes(monkeypatch):
+def test_an_instances_forecast_depends_neither_on_the_others_nor_on_threads(monkeypatch):
     frames = {name: mixed_frame(30, seed)[["size"]] for seed, name in enumerate("abcd")}
     expected = auto().fit(pd.concat(frames)).predict([1, 2])
     changed = auto().fit(pd.concat(frames | {"a": 7 * frames["b"]})).predict([1, 2])
     assert changed.drop("a").equals(expected.drop("a"))
-    monkeypatch.setattr(cores._demand, "is_worth_processes", lambda seconds: True)
+    monkeypatch.setattr(cores, "_WORTH_THREADS", 0)
     assert auto(n_jobs=2).fit(pd.concat(frames)).predict([1, 2]).equals(expected)
 
 
@@ -162,7 +160,7 @@ def test_remembered_columns_serve_no_other_dates_or_regressors(rng):
         assert forecaster.predict([1], prices).equals(afresh(forecaster.predict, [1], prices))
 
 
-def test_every_answer_warning_and_error_is_the_same_from_processes(monkeypatch):
+def test_every_answer_warning_and_error_is_the_same_from_threads(monkeypatch):
     y = pd.concat({name: mixed_frame(32, seed) for seed, name in enumerate("abcde")})
     X = y.pop("flow").to_frame()
     y.iloc[-5, 0] = np.nan
@@ -181,31 +179,15 @@ def test_every_answer_warning_and_error_is_the_same_from_processes(monkeypatch):
             forecaster.predict_missing().mean(),
         ]
 
-    expected, sent = answers(), []
-    monkeypatch.setattr(cores._demand, "is_worth_processes", lambda _: sent.append(1) or True)
+    expected = answers()
+    monkeypatch.setattr(cores, "_WORTH_THREADS", 0)
     forecaster.n_jobs = 2
-    assert all(a.equals(b) for a, b in zip(answers(), expected, strict=True)) and len(sent) > 5
+    assert all(a.equals(b) for a, b in zip(answers(), expected, strict=True))
 
 
-def test_work_goes_to_processes_once_it_pays_however_it_comes(monkeypatch):
-    clock, sent = [0.0], []
-
-    def work(batch, watch):  # an item is its seconds
-        clock[0] += sum(batch)
-        return list(batch)
-
-    def count_sent(items):
-        sent.clear()
-        assert cores.on_cores(work, items, Watch(2)) == items
-        return len(sent)
-
-    fake = SimpleNamespace(monotonic=lambda: clock[0], perf_counter=lambda: clock[0])
-    monkeypatch.setattr(cores, "time", fake)
-    monkeypatch.setattr(cores, "_demand", cores._Demand())
-    monkeypatch.setattr(cores, "_in_processes", lambda _, rest, *more: sent.extend(rest) or rest)
-    assert count_sent([40.0] + [0.01] * 10) == 0  # compiling says nothing of the rest
-    assert [count_sent([0.01] * 250) for _ in range(3)] == [0, 0, 248]  # as in a backtest
-    assert count_sent([0.01] * 5) == 0
-    clock[0] += 1000  # the workers have ended
-    assert count_sent([0.01] * 250) == 0
-    assert count_sent([0.001] * 2 + [1.0] * 100) > 80  # the first two are not like the rest
+def test_a_separate_panel_takes_new_instances(make):
+    frames = {name: mixed_frame(40, seed)[["size"]] for seed, name in enumerate("ab")}
+    forecaster = make().fit(pd.concat({"a": frames["a"][10:]}))
+    forecast = forecaster.update(pd.concat({"b": frames["b"]}), update_params=False).predict([1])
+    assert forecast.loc[["b"]].equals(make().fit(pd.concat(frames)).predict([1]).loc[["b"]])
+    assert list(forecast.index.unique(0)) == ["a", "b"]

@@ -4,7 +4,7 @@ import pytest
 from joint import Case, mutant, repeated, run_sweeps, worst_drift
 
 from sktime_dgfc.kernels.compiler.jit import kernel
-from sktime_dgfc.kernels.conditionals import dynamics, latents, path, rounds, transition
+from sktime_dgfc.kernels.conditionals import censored, dynamics, latents, path, rounds, transition
 from sktime_dgfc.kernels.conditionals.factors import draw_factors, prepare_factors
 from sktime_dgfc.kernels.moves import factor_warps, remix, scale, shift, tents, warps
 from sktime_dgfc.kernels.sweep import Work
@@ -17,6 +17,7 @@ CASES = {
     "paper with gaps": Case(),
     "regressors": Case(regressors=True, gaps=False, sharing=True),
     "every term": EVERY_TERM,
+    "censored": Case(regressors=True, censored=True),
 }
 MORE_CASES = {
     "paper": Case(gaps=False),
@@ -26,7 +27,9 @@ MORE_CASES = {
     "own states": Case(own=True),
     "own cycles": Case(own=True, cycle=True),
     "own states, regressors and volatility": Case(regressors=True, own=True, volatile=True),
+    "censored, with every term": EVERY_TERM._replace(censored=True),
     "var": Case(k=3, var=True),
+    "censored var": Case(k=3, var=True, censored=True),
     "var with options": Case(k=3, var=True, regressors=True, volatile=True, sharing=True),
 }
 
@@ -62,6 +65,17 @@ def broken_tents():
     moves = mutant(tents, "+ log_jacobian + log_proposals", "+ log_proposals").tent_moves
     step = with_names(latents, tent_moves=moves).draw_latents
     return Case(), lambda rng, c, own: step(rng, c.data, c.state, c.cells, own, 0), latents.Scratch
+
+
+def broken_censoring():
+    old = "range(above[g], above[g + 1])"  # an exact value may then pass a censored one
+    draw = mutant(censored, old, "range(0)").draw_in_turn
+    step = with_names(latents, draw_in_turn=draw).draw_latents
+    return (
+        Case(censored=True),
+        lambda rng, c, own: step(rng, c.data, c.state, c.cells, own, 0),
+        latents.Scratch,
+    )
 
 
 def broken_warp():
@@ -189,6 +203,7 @@ def broken_cycle():
     "broken",
     [
         broken_tents,
+        broken_censoring,
         broken_warp,
         broken_scale,
         broken_remix,

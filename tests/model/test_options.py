@@ -153,7 +153,7 @@ def test_auto_says_what_it_chose_and_why(rng):
     cycles = fitted["choices"].loc["cycles"]
     assert cycles["difference"].tolist() == ["log", False, False] and fitted["sp"] == [7]
     assert cycles["reason"].str[:7].tolist() == ["wanders", "returns", "few dis"]
-    assert list(fitted["posteriors"]) == ["cycles", "trends", "changes"]
+    assert list(fitted["posteriors"]) == ["cycles", "trends"]
     for words in (
         "'cycles' model, one of 3",
         "log changes, not the levels, of 'rate'",

@@ -7,23 +7,25 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from conftest import ROOT, data_folder
 
 import sktime_dgfc
-from sktime_dgfc import datasets, metrics, plotting, simulate
+from sktime_dgfc import datasets, experts, metrics, plotting, simulate
 from sktime_dgfc.forecasting.base import BaseDGFCForecaster
+from sktime_dgfc.forecasting.decisions import Decisions
 from sktime_dgfc.forecasting.posterior import Posterior
 
 PUBLIC = [
     getattr(module, name)
-    for module in (sktime_dgfc, datasets, metrics, plotting, simulate)
+    for module in (sktime_dgfc, datasets, experts, metrics, plotting, simulate)
     for name in module.__all__
 ]
 METHODS = [
     getattr(BaseDGFCForecaster, f"predict_{name}")
     for name in ("paths", "hdi", "missing", "components", "residuals")
-]
+] + [method for name, method in vars(Decisions).items() if not name.startswith("_")]
 PAGES = [
     path
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -101,9 +103,20 @@ def test_grid_search_example(monkeypatch):
     }
 
 
-def test_stock_example(monkeypatch):
+def test_stock_example(monkeypatch, tmp_path):
     found = run_example("stock", monkeypatch)
-    assert found["total"].mean() < found["stock"] < found["summed_quantiles"]
+    demand = 7 * 1.1 * np.array(list(found["items"].values()))
+    first_week = found["orders"].groupby("item", sort=False)["value"].first()[list(found["items"])]
+    assert (1.02 * demand < first_week).all() and (first_week < 1.5 * demand).all()
+    assert (found["table"]["skill"] > 0).all() and (tmp_path / "report.png").exists()
+
+
+@pytest.mark.slow
+def test_chronos_example(monkeypatch, chronos):
+    found = run_example("chronos_orders", monkeypatch)
+    means, orders = found["totals"].mean()["sales"].droplevel(-1), found["orders"].squeeze(axis=1)
+    assert means["__total"] == pytest.approx(means.drop("__total").sum())
+    assert means["__total"] < orders["__total"].item() < orders.drop("__total").sum()
 
 
 def test_holidays_example(monkeypatch, tmp_path):
@@ -132,7 +145,7 @@ def test_examples_on_the_papers_data(monkeypatch, paper_folder, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 5
 
 
-SIDE_ROOMS = {"metrics", "plotting", "simulate", "datasets"}
+SIDE_ROOMS = {"experts", "metrics", "plotting", "simulate", "datasets"}
 FORBIDDEN = {
     "kernels": {"model", "forecasting", "pandas", "sktime", "skpro", "scipy"} | SIDE_ROOMS,
     "model": {"forecasting", "pandas", "sktime", "skpro"} | SIDE_ROOMS,
@@ -147,5 +160,6 @@ def test_imports_point_downward(layer):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or alias.name for alias in node.names]
+                names = [name for name in names if not name.startswith("experts.")]  # the model's
                 imported |= {name.split(".")[0] for name in names}
     assert "numpy" in imported and not imported & FORBIDDEN[layer]

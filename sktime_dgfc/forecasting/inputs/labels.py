@@ -96,7 +96,8 @@ def _flags(censored: Any, series: pd.Index) -> tuple[Hashable, ...]:
     flags = tuple(censored.get(c) if isinstance(censored, Mapping) else censored for c in series)
     if not all(isinstance(flag, Hashable) and not isinstance(flag, bool) for flag in flags):
         raise TypeError(
-            f"censored must name a column of X, or map columns of y to such names; got {censored!r:.80}."
+            "censored must name a column of X, or map columns of y to such names; "
+            f"got {censored!r:.80}."
         )
     return flags if any(flag is not None for flag in flags) else ()
 

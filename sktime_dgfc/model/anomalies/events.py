@@ -1,8 +1,8 @@
-"""Wild values and breaks in level, judged against each series' own tails.
+"""Outliers and level shifts, judged against each series' own tails.
 
 What a pilot regression leaves is scanned by ``kernels.level_scan``. A cell's score is then weighed
 between two accounts. It may be an ordinary Student-t error, whose degrees of freedom are learned
-from all the scores, so that a series which often has large errors has no wild ones. Or it may be
+from all the scores, so that a series which often has large errors has no outliers. Or it may be
 an event, of any size, at a rate that is learned too. The most telling events are taken out, and the
 rest is scanned again.
 """
@@ -23,17 +23,17 @@ _WALKS = [(ratio, 0.0, 0.0) for ratio in (1e-4, 0.003, 0.03, 0.3, 3.0, 30.0)]
 _SWINGS = [(0.001, 0.3, 0.8), (0.003, 3.0, 0.5), (0.01, 5.0, 0.85)]
 _SETTINGS = np.array(_WALKS + _SWINGS)  # see ``kernels.level_scan``
 _DFS = np.array([2.0, 3.0, 5.0, 10.0, 30.0])[:, None, None]
-_WILD_RATES = np.array([0.001, 0.01, 0.04])[:, None]
-_WILD_RATE_PRIOR = np.array([0.85, 0.1, 0.05])
+_OUTLIER_RATES = np.array([0.001, 0.01, 0.04])[:, None]
+_OUTLIER_RATE_PRIOR = np.array([0.85, 0.1, 0.05])
 _EVENT_SIZE = 8.0  # standard errors: the scale of an event's Cauchy density
-_BREAKS = 0.3  # expected in a history, before it is seen
+_SHIFTS = 0.3  # expected in a history, before it is seen
 # The changes' autocorrelation, 0 for a random walk and -0.5 for noise, at which an odd last value
 # is as likely an outlier as a new level; and the log odds' slope, for one in ten on a random walk.
 _EVEN_REBOUND, _REBOUND_ODDS = -0.2, 11.5
 _WORTH_WEIGHING = 4.0  # standard errors
 _DISTURBED = 4.0  # through a season, an outlier gives other rows up to its score over this
 _ODD_LAST = 6.0  # typical changes
-_CONFIRMING = 2  # values, on each side of a break
+_CONFIRMING = 2  # values, on each side of a shift
 _LONGEST_BURST = 3  # values
 _SPELL, _LONGEST_SPELL = 0.1, 72  # of the values, and their number
 _FEWEST_VALUES = 8
@@ -42,7 +42,7 @@ _NEARBY = 15  # rows, whose median change is the local scale
 _MEDIAN_SIZE = 0.67  # of a standard normal
 _EFFECT_DOUBT = 0.5  # the share by which one promotion or holiday may differ from the usual
 _FEW_CYCLES = 8
-_MOST_IN_COMMON = 10.0  # so that a sentinel in every series is still wild
+_MOST_IN_COMMON = 10.0  # so that a sentinel in every series is still an outlier
 _FARTHEST = 1e9  # errors
 _LEAST_ERROR = 0.05  # of the latents, whose one-step errors are about one
 
@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
 
     z: Floats  # latents, NaN where missing
     suspects: np.ndarray  # cells that are left out until they have been judged
-    gross: Floats  # log odds that a suspect is wild, by its size alone
+    gross: Floats  # log odds that a suspect is an outlier, by its size alone
     on_floor: np.ndarray  # cells whose small errors say nothing of the scale
     effects: Floats  # of X, holidays and dates, whose size is uncertain in proportion
     pilot: Ridge
@@ -62,9 +62,9 @@ class Evidence(NamedTuple):
 class Events(NamedTuple):
     """Arrays (n, T), zero where there is no event."""
 
-    wild: Floats  # probabilities
-    breaks: Floats
-    jumps: Floats  # the breaks' sizes
+    outliers: Floats  # probabilities
+    shifts: Floats
+    jumps: Floats  # the shifts' sizes
 
 
 def _log_t(x: Floats, df: Floats | float) -> Floats:
@@ -76,13 +76,13 @@ def _log_event(x: Floats) -> Floats:
     return _log_t(x / _EVENT_SIZE, 1.0) - np.log(_EVENT_SIZE)
 
 
-def _wild_odds(scores: Floats) -> tuple[Floats, float]:
-    """Return each score's log odds of being wild, and the ordinary errors' degrees of freedom."""
-    ordinary = _log_t(scores, _DFS) + np.log1p(-_WILD_RATES)
-    wild = _log_event(scores) + np.log(_WILD_RATES)
-    both = np.logaddexp(ordinary, wild)
-    posterior = softmax(both.sum(axis=-1) + np.log(_WILD_RATE_PRIOR))[..., None]
-    chances = [(posterior * np.exp(part - both)).sum(axis=(0, 1)) for part in (wild, ordinary)]
+def _outlier_odds(scores: Floats) -> tuple[Floats, float]:
+    """Return each score's log odds of being an outlier, and the ordinary errors' df."""
+    ordinary = _log_t(scores, _DFS) + np.log1p(-_OUTLIER_RATES)
+    outliers = _log_event(scores) + np.log(_OUTLIER_RATES)
+    both = np.logaddexp(ordinary, outliers)
+    posterior = softmax(both.sum(axis=-1) + np.log(_OUTLIER_RATE_PRIOR))[..., None]
+    chances = [(posterior * np.exp(part - both)).sum(axis=(0, 1)) for part in (outliers, ordinary)]
     odds = np.log(chances[0] + TINY) - np.log(chances[1] + TINY)
     return odds, float(np.exp((posterior * np.log(_DFS)).sum()))
 
@@ -114,7 +114,7 @@ def _seasonal_scale(scores: Floats, seasons: Seasons) -> Floats:
 def _beyond_both_sides(z: Floats) -> Floats:
     """Return how far each value lies outside the medians of those just before and just after it.
 
-    The foot or the shoulder of a steep rise may surprise a model, but is no wild value.
+    The foot or the shoulder of a steep rise may surprise a model, but is no outlier.
     """
     width = 2 * _LONGEST_BURST - 1
     medians = median_filter(np.pad(z, width, mode="reflect"), width)
@@ -122,7 +122,7 @@ def _beyond_both_sides(z: Floats) -> Floats:
     return np.abs(z - np.clip(z, np.minimum(before, after), np.maximum(before, after)))
 
 
-def _shifts(effects: Floats) -> Floats:
+def _lasting_effects(effects: Floats) -> Floats:
     """Return, for each row, how far the mean effect from there on lies from the mean before it.
 
     While a promotion lasts, a lift that is larger than usual looks like a new level.
@@ -149,7 +149,7 @@ class _Round:
 
     def __init__(self, evidence: Evidence, events: Events, which: Ints, first: bool) -> None:
         self.evidence, self.which = evidence, which
-        z = np.where(events.wild[which] > 0, np.nan, evidence.z[which])
+        z = np.where(events.outliers[which] > 0, np.nan, evidence.z[which])
         self.first = first
         self.z = np.clip(z, -_FARTHEST, _FARTHEST)
         apart = evidence.suspects[which] if first else np.zeros(z.shape, bool)
@@ -203,7 +203,7 @@ class _Round:
             np.log1p((ranges / 2) ** 4) + _REBOUND_ODDS * (_EVEN_REBOUND - min(rebound, 0))
         )
 
-    def wild_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
+    def outlier_odds(self, j: int, scale: Floats) -> tuple[Floats, Floats, float]:
         """Return series j's scores against all that could excuse them, their odds, and the df."""
         evidence, i, seen = self.evidence, self.which[j], np.flatnonzero(~np.isnan(self.z[j]))
         by_effects = _EFFECT_DOUBT * np.abs(evidence.effects[i]) / self.errors[j]
@@ -211,29 +211,29 @@ class _Round:
         scores = np.abs(self.scores[j]) / np.maximum(scale, excuse)
         telling = seen[~evidence.on_floor[i, seen] | (scores[seen] > _WORTH_WEIGHING)]
         odds = np.full(len(scores), -np.inf)
-        odds[telling], df = _wild_odds(scores[telling])
+        odds[telling], df = _outlier_odds(scores[telling])
         odds[seen[-1]] = min(odds[seen[-1]], self._last_odds(j, seen))
         odds = np.maximum(odds, evidence.gross[i] - 2 * np.log(excuse))
         odds[seen[~self._stands_alone(j, seen)]] = -np.inf
         return scores, odds, df
 
-    def best_break(self, j: int, scale: Floats, df: float) -> tuple[int, float, float]:
-        """Return where series j most likely breaks, its score, and the log odds of a break."""
+    def best_shift(self, j: int, scale: Floats, df: float) -> tuple[int, float, float]:
+        """Return where series j most likely shifts, its score, and the log odds of a shift."""
         seen = np.flatnonzero(~np.isnan(self.rest[j]))
         inside = seen[_CONFIRMING : len(seen) + 1 - _CONFIRMING]
         scores = self.jump_scores[j, inside] / scale[inside]
-        doubt = _EFFECT_DOUBT * _shifts(self.evidence.effects[self.which[j]])[inside]
+        doubt = _EFFECT_DOUBT * _lasting_effects(self.evidence.effects[self.which[j]])[inside]
         scores = np.minimum(scores, np.abs(self.scan.jump[j, inside]) / np.maximum(doubt, TINY))
         # An estimate that averages over many errors is nearer to normal than any one of them.
         ordinary = _log_t(scores, df * np.maximum(self.scan.jump_rows[j, inside], 1.0))
-        odds = _log_event(scores) - ordinary + np.log(_BREAKS / len(seen))
+        odds = _log_event(scores) - ordinary + np.log(_SHIFTS / len(seen))
         at = int(inside[scores.argmax()])
         lasts = _lasts(self.rest[j, seen], int(np.searchsorted(seen, at)), self.scan.jump[j, at])
         return at, float(scores.max()), float(logsumexp(odds)) if lasts else -np.inf
 
 
 def step_columns(jumps: Floats) -> Floats:
-    """Return (n, breaks, T): minus each series' jumps before they happen, and zero from then on."""
+    """Return (n, shifts, T): minus each series' jumps before they happen, and zero from then on."""
     series, at = np.nonzero(jumps)
     place = np.arange(len(series)) - np.searchsorted(series, series)
     columns = np.zeros((len(jumps), place.max(initial=-1) + 1, jumps.shape[1]))
@@ -243,21 +243,21 @@ def step_columns(jumps: Floats) -> Floats:
 
 
 def _take_events(found: _Round, j: int, events: Events, common: Floats) -> bool:
-    """Record series j's most telling break or wild values; say whether there were any."""
+    """Record series j's most telling shift or outliers; say whether there were any."""
     i, local = found.which[j], _local_scale(carried(found.rest[j]))
-    scores, odds, df = found.wild_odds(j, np.maximum(local, common))
-    wildest = scores[odds > 0].max(initial=0.0)
-    at, score, break_odds = found.best_break(j, local, df)
-    known = events.breaks[i, max(at - _LONGEST_BURST, 0) : at + _LONGEST_BURST + 1].any()
-    if break_odds > 0 and score > wildest and not known:
-        events.breaks[i, at], events.jumps[i, at] = expit(break_odds), found.scan.jump[j, at]
+    scores, odds, df = found.outlier_odds(j, np.maximum(local, common))
+    farthest = scores[odds > 0].max(initial=0.0)
+    at, score, shift_odds = found.best_shift(j, local, df)
+    known = events.shifts[i, max(at - _LONGEST_BURST, 0) : at + _LONGEST_BURST + 1].any()
+    if shift_odds > 0 and score > farthest and not known:
+        events.shifts[i, at], events.jumps[i, at] = expit(shift_odds), found.scan.jump[j, at]
         return True
-    # A wild value disturbs the scores of its neighbours, which wait for the next round.
+    # An outlier disturbs the scores of its neighbours, which wait for the next round.
     # Suspects were left out of the first, and so disturb nothing.
-    clearest = (scores > wildest / _DISTURBED) & (scores == maximum_filter1d(scores, 5))
-    wild = (odds > 0) & (clearest | (found.evidence.suspects[i] & found.first))
-    events.wild[i, wild] = expit(odds[wild])
-    return bool(wild.any())
+    clearest = (scores > farthest / _DISTURBED) & (scores == maximum_filter1d(scores, 5))
+    outliers = (odds > 0) & (clearest | (found.evidence.suspects[i] & found.first))
+    events.outliers[i, outliers] = expit(odds[outliers])
+    return bool(outliers.any())
 
 
 def _odd_last_values(z: Floats) -> np.ndarray:
@@ -268,13 +268,13 @@ def _odd_last_values(z: Floats) -> np.ndarray:
 
 
 def find_events(evidence: Evidence) -> Events:
-    """Return the wild values and the breaks of every series."""
+    """Return the outliers and the shifts of every series."""
     evidence = evidence._replace(suspects=evidence.suspects | _odd_last_values(evidence.z))
     events = Events(*np.zeros((3, *evidence.z.shape)))
     common = np.ones(evidence.z.shape[1])
     unsettled: Any = np.ones(len(evidence.z), bool)
     for number in range(_ROUNDS):
-        usable = ~np.isnan(evidence.z) & (events.wild == 0) & ~evidence.suspects
+        usable = ~np.isnan(evidence.z) & (events.outliers == 0) & ~evidence.suspects
         which = np.flatnonzero(unsettled & (usable.sum(axis=1) >= _FEWEST_VALUES))
         if not len(which):
             break

@@ -1,4 +1,4 @@
-"""Find a table's wild values and breaks, given a design that says what is expected of it."""
+"""Find a table's outliers and level shifts, given a design that says what is expected of it."""
 
 import numpy as np
 
@@ -31,36 +31,38 @@ def _irregular_effects(design: Design, pilot: Ridge, z: Floats) -> Floats:
 
 
 def with_events(
-    idle: Anomalies,
+    zeros: Anomalies,
     table: Table,
-    shielded: Floats,
+    winsorised: Floats,
     design: Design,
     pilot: Ridge,
     curves: list[PowerMargin],
     seasons: Seasons,
 ) -> tuple[Anomalies, Steps | None]:
-    """Add the wild values and breaks of a table whose idle cells are blank, and return their term.
+    """Add the outliers and shifts of a table with blank structural zeros, and return their steps.
 
-    The design, pilot and curves suit the shielded values, in which the suspects are pulled in.
+    The design, pilot and curves suit the values in which the suspects are winsorised.
     """
     values, rows = table
     seen = ~np.isnan(values.T)
-    suspects = seen & (values != shielded).T
+    suspects = seen & (values != winsorised).T
     on_floor = (values <= [curve.support.floor for curve in curves]).T
-    effects = _irregular_effects(design, pilot, _latents(curves, shielded))
+    effects = _irregular_effects(design, pilot, _latents(curves, winsorised))
     z = _latents(curves, values)
     events = find_events(
         Evidence(z, suspects, gross_odds(values, suspects), on_floor, effects, pilot, seasons)
     )
-    wild = events.wild + idle.outliers.among(rows.number, len(z)).T
-    for i in np.flatnonzero((events.wild + events.breaks).any(axis=1)):
+    outliers = events.outliers + zeros.outliers.among(rows.number, len(z)).T
+    for i in np.flatnonzero((events.outliers + events.shifts).any(axis=1)):
         if is_running_total(values[:, i]):  # whose jumps are its ordinary business
-            wild[i, ~suspects[i]] = events.breaks[i] = 0.0
-    for i in np.flatnonzero((suspects & (shielded.T == 0)).any(axis=1)):
+            outliers[i, ~suspects[i]] = events.shifts[i] = 0.0
+    for i in np.flatnonzero((suspects & (winsorised.T == 0)).any(axis=1)):
         below = values[:, i] < 0
-        wild[i, below] = np.maximum(wild[i, below], return_probability(values[:, i]))
-    found = idle._replace(outliers=marks_of(wild, table), shifts=marks_of(events.breaks, table))
+        outliers[i, below] = np.maximum(outliers[i, below], return_probability(values[:, i]))
+    found = zeros._replace(
+        outliers=marks_of(outliers, table), shifts=marks_of(events.shifts, table)
+    )
     if not len(found.shifts.row):
         return found, None
-    jumps = events.jumps[events.breaks > 0.5]
+    jumps = events.jumps[events.shifts > 0.5]
     return found, Steps(len(z), found.shifts.series, found.shifts.row, jumps)

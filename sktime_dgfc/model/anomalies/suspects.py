@@ -44,7 +44,7 @@ def stuck_cells(y: Floats) -> np.ndarray:
     return stuck
 
 
-def _pulled_in(y: Floats, nonnegative: bool) -> Floats:
+def _winsorised(y: Floats, nonnegative: bool) -> Floats:
     seen = y[~np.isnan(y)]
     distinct = np.unique(seen)
     if len(distinct) > 2:
@@ -67,13 +67,13 @@ def _pulled_in(y: Floats, nonnegative: bool) -> Floats:
     return np.where(outside, np.clip(y, low, high), y)
 
 
-def pulled_in(values: Floats, nonnegative: tuple[bool, ...]) -> Floats:
-    """Return values (T, n) with the suspects pulled in; rare negative ones to zero."""
-    return np.column_stack(list(map(_pulled_in, values.T, nonnegative)))
+def winsorised(values: Floats, nonnegative: tuple[bool, ...]) -> Floats:
+    """Return values (T, n) with the suspects winsorised; rare negative ones to zero."""
+    return np.column_stack(list(map(_winsorised, values.T, nonnegative)))
 
 
 def return_probability(y: Floats) -> float:
-    """Return the probability that a series has a floor at zero, and that lower values are wild.
+    """Return the probability that a series has a floor at zero, and that lower values are outliers.
 
     Of its values at or below zero, few are then below. If zero is only in its tail, many are.
     """
@@ -83,7 +83,7 @@ def return_probability(y: Floats) -> float:
 
 
 def gross_odds(values: Floats, suspects: np.ndarray) -> Floats:
-    """Return the log odds (n, T) that each suspect is wild, by its size beside the record alone.
+    """Return the log odds (n, T) that each suspect is an outlier, by its size beside the record.
 
     Even in a tail as heavy as has a variance, a record is beaten r-fold with chance 1 / r^2.
     """

@@ -147,8 +147,8 @@ class ZeroStates:
         if ahead is not None:
             known[length : length + len(ahead)] = ahead
         each = [_chances(one, rows, known[:length, one.series]) for one in anomalies.processes]
-        parts = [np.stack(part, axis=-1) for part in zip(*each, strict=True)]
-        chances = _Chances(*parts, known[:, self._series])
+        scheduled, by_state, state = (np.stack(part, axis=-1) for part in zip(*each, strict=True))
+        chances = _Chances(scheduled, by_state, state, known[:, self._series])
         self._groups, self._shares = _groups(chances, length)
         self._chances = chances._replace(by_state=_looking_ahead(chances))
         # From this row on each series' state is carried along, and every row must be drawn.

@@ -23,7 +23,7 @@ from ..survey.look import Wishes, known_periods
 from ..survey.periods import find_periods
 from ..survey.screen import explains, shocks
 from ..table import Table
-from .found import Anomalies, ZeroProcess, Schedule, marks_of
+from .found import Anomalies, Schedule, ZeroProcess, marks_of
 from .markers import ByDate, ByFlag, ByHoliday, ByPhase, Marker
 from .schedules import closed_chances, since_last_change
 
@@ -194,7 +194,7 @@ def _judge_runs(
 
 
 def _judge(y: Floats, rows: Rows, wishes: Wishes, series: int) -> tuple[Floats, ZeroProcess]:
-    """Return the probability that each of a series' values is a structural zero, and their process."""
+    """Return the chance that each value is a structural zero, and the process of those zeros."""
     zero, natural = y == 0, _natural_chance(y)
     # Judged one by one, only the zeros beside small values would stay, and seem to persist.
     apart = np.zeros(len(y))

@@ -12,7 +12,7 @@ from ...kernels.compiler.jit import prepare
 from ...kernels.sweep import steps_with_own_states
 from ..anomalies.found import Anomalies, Marks, marks_of
 from ..anomalies.search import with_events
-from ..anomalies.suspects import pulled_in, stuck_cells
+from ..anomalies.suspects import stuck_cells, winsorised
 from ..anomalies.zeros import find_zeros
 from ..margins.power import power_margins
 from ..options import Sampling
@@ -46,7 +46,7 @@ def _plainly_no_evidence(table: Table, wishes: Wishes) -> Anomalies:
 def _look(table: Table, wishes: Wishes, zeros: Anomalies) -> tuple[Anomalies, Survey]:
     """Survey a table with its suspects winsorised, judge its cells, and if need be look again."""
     running = zeros.blank(table)
-    shielded = pulled_in(running.values, wishes.nonnegative)
+    shielded = winsorised(running.values, wishes.nonnegative)
     first = survey(Table(shielded, table.rows), wishes)
     anomalies, steps = with_events(
         zeros, running, shielded, first.design, first.pilot(), first.curves, first.seasons
@@ -60,7 +60,7 @@ def _look(table: Table, wishes: Wishes, zeros: Anomalies) -> tuple[Anomalies, Su
 def _judge_again(old: Pool, table: Table, wishes: Wishes, zeros: Anomalies) -> Anomalies:
     """Return the anomalies of a longer or revised table, given the terms chosen before."""
     fit, running = old.lead(), zeros.blank(table)
-    shielded = pulled_in(running.values, wishes.nonnegative)
+    shielded = winsorised(running.values, wishes.nonnegative)
     terms = tuple(term for term in fit.encoding.design.terms if not isinstance(term, Steps))
     design = fit.encoding.design._replace(terms=terms)
     pilot = design.pilot(table.rows, ~np.isnan(shielded.T))
@@ -201,7 +201,7 @@ def _refreshed(
     """Return the pool with its choices kept, or None if the new rows ask for more."""
     anomalies = _judge_again(old, table, wishes, zeros)
     table = anomalies.blank(table)
-    censored = np.isfinite(table.lower_bounds()).any(axis=0)
+    censored = table.censored_series()
     if any(censored[fit.encoding.design_of() > 0].any() for fit in old.fits.values()):
         return None
     if not all(can_resume(f, table.values, f.encoding.design.length) for f in old.fits.values()):

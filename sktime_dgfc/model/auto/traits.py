@@ -171,7 +171,7 @@ def _drifts_steadily(z: Floats, rows: Rows, seasons: tuple[Season, ...]) -> bool
 def look_at(table: Table, survey: Survey, anomalies: Anomalies) -> Look:
     """Measure the traits of a table."""
     shifted = np.isin(np.arange(table.values.shape[1]), anomalies.shifts.series)
-    censored = np.isfinite(table.lower_bounds()).any(axis=0)
+    censored = table.censored_series()
     traits = list(map(_first_traits, table.values.T, survey.supports, shifted, censored))
     length, share = len(table.values), np.mean([one.coarse for one in traits])
     if share == 1 and table.values.size <= _TINY:

@@ -15,6 +15,7 @@ from ...kernels.tuples import Floats, Ints, Singles
 from .scales import Support
 
 _TAIL = 0.15  # share of the data whose slope a spline's tail continues
+_SHORTEST_TAIL = 4  # ranks: one over the sum of fewer gaps between latents has a huge variance
 _FARTHEST = 5.0  # tail lengths beyond which a new value is only known to be extreme
 
 
@@ -133,7 +134,7 @@ def rank_margin(
         groups = np.searchsorted(edges, np.concatenate([[0], wanted, [last]]), "right") - 1
         ranks = np.union1d(edges[groups], edges[groups + 1] - 1)
     # An anchor lies a tail's length inside, and in another tie group than the end if there is one.
-    low = max(_TAIL * last, min(edges[1], last))
-    high = min((1 - _TAIL) * last, max(edges[-2] - 1, 0))
+    tail = max(_TAIL * last, min(_SHORTEST_TAIL, last))
+    low, high = max(tail, min(edges[1], last)), min(last - tail, max(edges[-2] - 1, 0))
     anchors = np.array([np.searchsorted(ranks, low), np.searchsorted(ranks, high, "right") - 1])
     return RankMargin(smooth, support, values, ranks.astype(float), anchors, start)

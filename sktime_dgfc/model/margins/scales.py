@@ -111,7 +111,7 @@ def typical_change(values: Floats) -> Floats:
     return np.where(seen, changes, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
 
 
-def tame(values: Floats) -> Floats:
+def winsorise(values: Floats) -> Floats:
     """Pull in up to three values that lie 30 times as far from the median as any other.
 
     They stay the most extreme, but no longer set the scale of a curve or of a forecast.
@@ -154,7 +154,7 @@ class Scale(NamedTuple):
 
     def levels(self, values: Floats) -> Floats:
         """Return a whole history on the ``forward`` scale."""
-        return self.forward(tame(values) if self.tamed else values)
+        return self.forward(winsorise(values) if self.tamed else values)
 
     def working(self, values: Floats) -> Floats:
         """Return the working values; a difference is missing if either of its rows is."""

@@ -5,13 +5,13 @@ decides. Its seasons are then taken out. The network is shown what is left, and 
 a few dozen plain forecasts, among which it chooses.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.tuples import Floats, Ints
 from .summaries import (
     TINY,
+    Array,
     Windows,
     at_ages,
     averages,
@@ -46,25 +46,26 @@ class Context(NamedTuple):
 class Inputs(NamedTuple):
     """Arrays are (n, .) or (n, step, .), in single precision."""
 
-    history: Floats
-    steps: Floats
-    forecasts: Floats  # plain ones, of which the median is a weighted mean,
-    shifts: Floats  # plus some multiple of each of these
-    errors: Floats  # (n, step, 1) a typical error, which is the unit of the quantiles' gaps
+    history: Array
+    steps: Array
+    forecasts: Array  # plain ones, of which the median is a weighted mean,
+    shifts: Array  # plus some multiple of each of these
+    errors: Array  # (n, step, 1) a typical error, which is the unit of the quantiles' gaps
+    limits: Array  # (n, step, 2) the least and the greatest value so far
 
 
 class Transform(NamedTuple):
     """Between values and the network's units. Arrays are (n, 1)."""
 
-    centre: Floats
-    scale: Floats
+    centre: Array
+    scale: Array
 
-    def apply(self, values: Floats) -> Floats:
+    def apply(self, values: Array) -> Array:
         """Return values (n, .) in the network's units."""
         z = _STRAIGHT * np.arcsinh((values - self.centre) / (_STRAIGHT * self.scale))
         return z.astype(np.float32)
 
-    def undo(self, z: Floats) -> Floats:
+    def undo(self, z: Array) -> Array:
         """Return the values (n, .) of the network's output."""
         return self.centre + _STRAIGHT * self.scale * np.sinh(z.astype(float) / _STRAIGHT)
 
@@ -74,7 +75,7 @@ def farthest_step(length: int) -> int:
     return min(length + 16, 1024)
 
 
-def _joined(parts: list[Floats], shape: tuple[int, ...]) -> Floats:
+def _joined(parts: list[Array], shape: tuple[int, ...]) -> Array:
     """Join arrays along their last axis, each spread over the given shape."""
     out, first = np.empty((*shape, sum(part.shape[-1] for part in parts)), np.float32), 0
     for part in parts:
@@ -83,18 +84,18 @@ def _joined(parts: list[Floats], shape: tuple[int, ...]) -> Floats:
     return out
 
 
-def _soft(z: Floats) -> Floats:
+def _soft(z: Array) -> Array:
     return np.arcsinh(z) / 2
 
 
-def _log(size: Floats) -> Floats:
+def _log(size: Array) -> Array:
     return np.log(np.maximum(size, 0) + 0.02) / 2
 
 
 class _Reading:
     """A history without its seasons, and the inputs that have been drawn from it so far."""
 
-    def __init__(self, z: Floats, context: Context, steps: Ints) -> None:
+    def __init__(self, z: Array, context: Context, steps: Array) -> None:
         self.z, self.steps, self.ages = z, steps, np.arange(z.shape[1])
         self.shapes, self.rest = [], z
         self.season = np.zeros((len(z), len(steps), 1), np.float32)
@@ -111,12 +112,12 @@ class _Reading:
         self.error = averages(np.abs(self.changes), self.recency) + _LEAST_ERROR
         self.levels = averages(self.rest, self.memories)
         self.level = self.levels[:, 1:2]
-        self.history: list[Floats] = []
-        self.by_step: list[Floats] = []  # inputs as they stand
-        self.beside: list[Floats] = []  # values that are shown beside the simplest forecast
-        self.sizes: list[Floats] = []  # shown beside the typical error
-        self.forecasts: list[Floats] = []
-        self.shifts: list[Floats] = []
+        self.history: list[Array] = []
+        self.by_step: list[Array] = []  # inputs as they stand
+        self.beside: list[Array] = []  # values that are shown beside the simplest forecast
+        self.sizes: list[Array] = []  # shown beside the typical error
+        self.forecasts: list[Array] = []
+        self.shifts: list[Array] = []
 
     def read_rest(self) -> None:
         """Read the last rows one by one, and older ones in ever longer blocks."""
@@ -141,25 +142,59 @@ class _Reading:
             np.log(self.error) / 2,
         ]
 
+    def _lines(self, rest: Array) -> tuple[Array, Array]:
+        """Return where lines of several memories stand at the last row, and their slopes."""
+        ages = np.where(np.isnan(rest), np.nan, self.ages).astype(np.float32)
+        weights = self.memories[:, _SLOPE_MEMORIES]
+        age, square, mean, product = (
+            averages(a, weights) for a in (ages, ages**2, rest, ages * rest)
+        )
+        slopes = (age * mean - product) / (np.abs(square - age**2) + 0.01)
+        return mean + slopes * np.minimum(age, 4 * _LEVEL_MEMORIES[_SLOPE_MEMORIES]), slopes
+
     def read_levels(self) -> None:
         """Offer averages and straight lines of several memories."""
         last = known(at_ages(self.full, np.arange(7)))
         medians = [np.sort(last[:, :k])[:, k // 2, None] for k in (1, 3, 7)]
+        newest = np.isnan(self.rest).argmin(axis=1, keepdims=True)
         levels = np.hstack([*medians, self.levels])
-        ages = np.where(np.isnan(self.rest), np.nan, self.ages).astype(np.float32)
-        weights = self.memories[:, _SLOPE_MEMORIES]
-        age, square, product = (averages(a, weights) for a in (ages, ages**2, ages * self.rest))
-        means = self.levels[:, _SLOPE_MEMORIES]
-        slopes = (age * means - product) / (np.abs(square - age**2) + 0.01)
-        reach = 4 * _LEVEL_MEMORIES[_SLOPE_MEMORIES]
+        (lines, slopes), reach = self._lines(self.rest), 4 * _LEVEL_MEMORIES[_SLOPE_MEMORIES]
         rises = slopes[:, None] * (reach * -np.expm1(-self.steps[:, None] / reach))
-        lines = means + slopes * np.minimum(age, reach)
         self.forecasts += [levels[:, None] + self.season, lines[:, None] + rises + self.season]
         self.shifts += [rises, self.season]
         self.history += [_soft((np.hstack([levels, lines]) - self.level) / self.error)]
-        self.history += [_soft(slopes * reach / self.error), np.log1p(age[:, :1]) / 2]
+        self.history += [_soft(slopes * reach / self.error), np.log1p(newest) / 2]
 
-    def typical_errors(self) -> Floats:
+    def _straight(self, rest: Array) -> Array:
+        """Return undamped lines (n, step, memory) through a series, and read how well they fit."""
+        now, slopes = self._lines(rest.astype(np.float32))
+        recent, unit = self.ages[:48], averages(np.abs(np.diff(rest)), self.recency[:-1]) + 1e-9
+        misses = np.abs(rest[:, None, recent] - now[..., None] + slopes[..., None] * recent)
+        self.history += [_soft(slopes * _LEVEL_MEMORIES[_SLOPE_MEMORIES] * 4), np.log(unit) / 4]
+        self.history += [
+            _log(averages(own, self.memories[recent, 3:5]) / unit) for own in misses.swapaxes(0, 1)
+        ]
+        return (now[:, None] + slopes[:, None] * self.steps[:, None]).astype(float)
+
+    def read_growth(self, past: Array, transform: Transform) -> None:
+        """Offer growth by an amount, with the seasons added or in proportion; and by a share."""
+        usual = np.abs(transform.centre) + transform.scale
+        logs = np.log(np.where(past > 0, past / usual, np.nan)).astype(np.float32)
+        season = np.zeros(self.season.shape)
+        for period in (shape.period for shape in self.shapes):
+            shape = season_shape(logs, period)
+            logs = logs - shape.smooth[:, shape.slots(self.ages)]
+            season += shape.smooth[:, shape.slots(-self.steps), None]
+        added = self._straight(_STRAIGHT * np.sinh(self.rest / _STRAIGHT))
+        in_proportion = self._straight(np.exp(logs.clip(-20, 20))) * np.exp(season)
+        by_share = np.exp((self._straight(logs) + season).clip(-20, 20))
+        positive = np.where((past[:, :_RECENT] <= 0).any(axis=1, keepdims=True), np.nan, usual)
+        self.forecasts += [_STRAIGHT * np.arcsinh(added / _STRAIGHT) + self.season]
+        for lines in (in_proportion, by_share):
+            values = lines.reshape(len(past), -1) * positive
+            self.forecasts += [transform.apply(values).reshape(lines.shape)]
+
+    def typical_errors(self) -> Array:
         """Return how far the rest has moved in as many rows as each step is ahead."""
         lags = _LAGS[_LAGS <= max(self.z.shape[1] // 2, 1)]
         moves = [np.abs(self.rest[:, :-lag] - self.full[:, lag:]) for lag in lags]
@@ -190,7 +225,7 @@ class _Reading:
             np.tile(np.log([shape.period, len(self.ages) / shape.period]) / 2, (n, 1)),
         ]
 
-    def read_cycles(self, j: int, zero: Floats) -> None:
+    def read_cycles(self, j: int, zero: Array) -> None:
         """Offer the like phase of earlier cycles: as it was, and moved to today's level."""
         period, shorter, count = self.shapes[j].period, self.shapes[0].period, _CYCLES[j]
         lags = (np.ceil(self.steps[:, None] / period - 1e-3) + np.arange(count)) * period
@@ -209,6 +244,8 @@ class _Reading:
         offered += [_order_statistics(there[..., :3], [0.5]), _order_statistics(moved, [0.5])]
         self.forecasts += [*offered, _order_statistics(there, [0, 0.5, 1])]
         self.shifts += [(around - then)[..., :3], (there - around)[..., :3]]
+        ahead = (lags[:, :1] / period).astype(np.float32)
+        self.shifts += [ahead * (there[..., :1] - there[..., 1:4]) / np.arange(1, 4)]
         self.beside += [at_ages(self.z, ages[:, :1] + np.array([-4, -2, -1, 1, 2, 4]))]
         self.by_step += [np.isnan(there)]
 
@@ -246,10 +283,10 @@ class _Reading:
         for inputs, width in zip(self._lists(), _SEASON_WIDTHS[j], strict=True):
             inputs.append(np.full(width, np.nan, np.float32))
 
-    def _lists(self) -> list[list[Floats]]:
+    def _lists(self) -> list[list[Array]]:
         return [self.history, self.by_step, self.beside, self.sizes, self.forecasts, self.shifts]
 
-    def read_guide(self, past: Floats, ahead: Floats) -> None:
+    def read_guide(self, past: Array, ahead: Array) -> None:
         """Offer to put back more or less of an effect, as far as the rest still follows it."""
         moves = past - at_ages(past, self.ages + 1)
         weights = self.memories[:, -3:]
@@ -262,10 +299,10 @@ class _Reading:
 
 
 # How many inputs each season adds to each of ``_Reading._lists``.
-_SEASON_WIDTHS = ((58, 12, 6, 3, 22, 11), (46, 8, 6, 2, 17, 11))
+_SEASON_WIDTHS = ((58, 12, 6, 3, 22, 14), (46, 8, 6, 2, 17, 14))
 
 
-def _order_statistics(values: Floats, levels: list[float]) -> Floats:
+def _order_statistics(values: Array, levels: list[float]) -> Array:
     """Return quantiles along the last axis, of the values that are there."""
     last = (~np.isnan(values)).sum(axis=-1, keepdims=True) - 1
     places, ordered = np.maximum(last, 0) * np.array(levels), np.sort(values)
@@ -273,7 +310,7 @@ def _order_statistics(values: Floats, levels: list[float]) -> Floats:
     return np.add(*ends) / 2
 
 
-def _kind(past: Floats, transform: Transform, zero: Floats, context: Context) -> list[Floats]:
+def _kind(past: Array, transform: Transform, zero: Array, context: Context) -> list[Any]:
     """Return what kind of rows and values these are."""
     whole = (known(past) == np.round(known(past))).all(axis=1, keepdims=True)
     return [
@@ -287,7 +324,7 @@ def _kind(past: Floats, transform: Transform, zero: Floats, context: Context) ->
     ]
 
 
-def read(values: Floats, guide: Floats, context: Context, steps: Ints) -> tuple[Inputs, Transform]:
+def read(values: Array, guide: Array, context: Context, steps: Array) -> tuple[Inputs, Transform]:
     """Return the inputs for some steps after values (n, T), which are oldest first.
 
     guide (n, T and the steps' rows) is an effect that has been taken out of the values already,
@@ -307,6 +344,7 @@ def read(values: Floats, guide: Floats, context: Context, steps: Ints) -> tuple[
     reading.forecasts += [marks[:, None]]
     reading.read_rest()
     reading.read_levels()
+    reading.read_growth(past, transform)
     errors = reading.typical_errors()
     for j in range(len(_CYCLES)):
         if j >= len(context.periods):
@@ -324,7 +362,7 @@ def read(values: Floats, guide: Floats, context: Context, steps: Ints) -> tuple[
     shape, simplest = (n, len(steps)), reading.level[..., None] + reading.season
     forecasts, shifts = _joined(reading.forecasts, shape), known(_joined(reading.shifts, shape))
     h = steps[:, None]
-    by_step = [
+    of_steps = [
         *reading.by_step,
         _soft((_joined([forecasts, *reading.beside], shape) - simplest) / errors),
         _soft(shifts / errors),
@@ -335,7 +373,8 @@ def read(values: Floats, guide: Floats, context: Context, steps: Ints) -> tuple[
         _soft((simplest - zero[..., None]) / errors),
         np.hstack([np.log(h) / 3, 1 / h, _log(h / past.shape[1])]),
     ]
-    history, by_step = _joined(reading.history, (n,)), _joined(by_step, shape)
-    history, by_step = (known(a).clip(-_LARGEST, _LARGEST) for a in (history, by_step))
+    joined = _joined(reading.history, (n,)), _joined(of_steps, shape)
+    history, by_step = (known(a).clip(-_LARGEST, _LARGEST) for a in joined)
     forecasts = np.where(np.isnan(forecasts), simplest, forecasts)
-    return Inputs(history, by_step, forecasts, shifts, errors), transform
+    limits = _joined([marks[:, None, [0, -1]]], shape)
+    return Inputs(history, by_step, forecasts, shifts, errors, limits), transform

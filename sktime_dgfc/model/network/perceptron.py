@@ -14,6 +14,7 @@ from ...kernels.tuples import Floats
 from .features import Context, Inputs, read
 
 LEVELS = np.array([0.01, *np.arange(1, 20) / 20, 0.99])  # of the quantiles
+HEADS = ("choice", "shift", "gaps", "holds")
 CODER_BLOCKS, STEP_BLOCKS = 3, 4
 _MIDDLE = len(LEVELS) // 2
 _STEPS_AT_ONCE = 8  # BLAS rounds by a matrix's shape, so every product has the same one
@@ -38,16 +39,18 @@ def forward(weights: Mapping[str, Any], inputs: Inputs, library: Any = np) -> An
     x = (inputs.steps @ weights["steps"]) * (1 + code @ weights["gate"]) + code @ weights["code"]
     x = _blocks(x, weights, "step", STEP_BLOCKS)
     # Adding the biases also takes mixed-precision training back to single precision.
-    choice, shift, gaps = (
-        x @ weights[n] + weights[f"{n}_bias"] for n in ("choice", "shift", "gaps")
-    )
+    choice, shift, gaps, holds = (x @ weights[name] + weights[f"{name}_bias"] for name in HEADS)
     shares = library.exp(choice.clip(-30, 30))
     middle = (shares * inputs.forecasts).sum(-1) / shares.sum(-1)
     middle = middle + (shift * inputs.shifts).sum(-1) / 4
     sizes = inputs.errors * library.exp((gaps[..., :1] + gaps[..., 2:] - 2).clip(-12, 5))
     rising = sizes.cumsum(-1)
     offset = gaps[..., 1:2] * sizes[..., _MIDDLE - 2 : _MIDDLE + 4].sum(-1)[..., None]
-    return middle[..., None] + offset + rising - rising[..., _MIDDLE : _MIDDLE + 1]
+    q = middle[..., None] + offset + rising - rising[..., _MIDDLE : _MIDDLE + 1]
+    # The history's range may be a floor or a ceiling, beyond which quantiles are drawn in.
+    holds = 1 / (1 + library.exp(2 - holds.clip(-20, 20)))
+    below, above = (inputs.limits[..., :1] - q).clip(0), (q - inputs.limits[..., 1:]).clip(0)
+    return q + holds[..., :1] * below - holds[..., 1:] * above
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...kernels.tuples import Floats, Ints
+Array = np.ndarray  # mostly in single precision
 
 TINY = 1e-12
 _MOST_CYCLES = 64
@@ -16,18 +16,18 @@ _MEMORIES = np.array([0.6, 0.94])  # a cycle's weight over the next one's: quick
 _BAND = 5  # neighbouring harmonics, whose power is averaged
 
 
-def known(z: Floats) -> Floats:
+def known(z: Array) -> Array:
     """Put zero in place of NaN."""
     return np.where(np.isnan(z), np.float32(0), z)
 
 
-def averages(z: Floats, weights: Floats) -> Floats:
+def averages(z: Array, weights: Array) -> Array:
     """Return weighted means (n, k) of z (n, T), given weights (T, k); zero where z has no value."""
     sums = np.stack([known(z), ~np.isnan(z)], axis=1) @ weights
     return sums[:, 0] / (sums[:, 1] + TINY**2)
 
 
-def at_ages(z: Floats, ages: Ints) -> Floats:
+def at_ages(z: Array, ages: Array) -> Array:
     """Return the values (n, *ages.shape), and NaN outside the history."""
     outside = (ages < 0) | (ages >= z.shape[1])
     values = z[:, np.where(outside, 0, ages)]
@@ -35,7 +35,7 @@ def at_ages(z: Floats, ages: Ints) -> Floats:
     return values
 
 
-def filled(z: Floats) -> Floats:
+def filled(z: Array) -> Array:
     """Fill each gap with the last value before it; the oldest rows may stay missing."""
     if not (missing := np.isnan(z)).any():
         return z
@@ -43,7 +43,7 @@ def filled(z: Floats) -> Floats:
     return np.take_along_axis(z, np.minimum.accumulate(ages[:, ::-1], axis=1)[:, ::-1], 1)
 
 
-def weighted_quantiles(z: Floats, weights: Floats, levels: Floats) -> Floats:
+def weighted_quantiles(z: Array, weights: Array, levels: Array) -> Array:
     """Return the quantiles (n, level) of z, whose ages have weights."""
     order = np.argsort(np.where(np.isnan(z), np.inf, z), axis=1)
     ordered = np.take_along_axis(z, order, 1)
@@ -55,11 +55,11 @@ def weighted_quantiles(z: Floats, weights: Floats, levels: Floats) -> Floats:
 class Windows:
     """Means over any runs of ages."""
 
-    def __init__(self, z: Floats) -> None:
+    def __init__(self, z: Array) -> None:
         self._sums = np.zeros((2, len(z), z.shape[1] + 1))
         np.cumsum([known(z), ~np.isnan(z)], axis=2, dtype=float, out=self._sums[:, :, 1:])
 
-    def mean(self, first: Ints, stop: Ints) -> Floats:
+    def mean(self, first: Array, stop: Array) -> Array:
         """Return the means (n, *first.shape); NaN where a run has no value."""
         last = self._sums.shape[2] - 1
         ends, starts = (self._sums.take(ages, axis=2, mode="clip") for ages in (stop, first))
@@ -71,22 +71,22 @@ class Shape(NamedTuple):
     """One season's shape. Arrays are (n, slot), or (n, memory, slot)."""
 
     period: float
-    means: Floats  # of each phase, about the cycle's level
-    errors: Floats  # how far the cycles lie from those
-    smooth: Floats  # the slow mean, less what noise could explain
-    strength: Floats  # (n,) the share of that mean that is kept
+    means: Array  # of each phase, about the cycle's level
+    errors: Array  # how far the cycles lie from those
+    smooth: Array  # the slow mean, less what noise could explain
+    strength: Array  # (n,) the share of that mean that is kept
 
-    def slots(self, ages: Ints) -> Ints:
+    def slots(self, ages: Array) -> Array:
         """Return the phase of some ages; negative ones are steps ahead."""
         return np.round(ages % self.period).astype(int) % self.smooth.shape[1]
 
 
-def _cycle_means(cycles: Floats, weights: Floats) -> Floats:
+def _cycle_means(cycles: Array, weights: Array) -> Array:
     """Average (n, cycle, slot) over cycles, given weights (memory, cycle) and that NaN has none."""
     return (weights @ known(cycles)) / (weights @ (~np.isnan(cycles)).astype(np.float32) + TINY)
 
 
-def season_shape(z: Floats, period: float) -> Shape:
+def season_shape(z: Array, period: float) -> Shape:
     """Estimate a season from the cycles of z, each about its own level.
 
     Far values are pulled in once. Then each harmonic keeps the share of its power that the

@@ -13,7 +13,7 @@ from ..table import Table
 from ..terms.design import CHANGES, regressors
 from ..terms.steps import Steps
 from .identified import own_covariance
-from .paths import Piece, effect, slots_by_row, spread_over_draws, to_working
+from .paths import ModelBlock, effect, slots_by_row, spread_over_draws, to_working
 
 _SETTLE = 8  # steps that bring the filter's covariance near its steady state
 _REPLAY = 50  # rows filtered again when an old one is revised
@@ -161,7 +161,7 @@ def _unforeseen(fit: Fit, first: int, count: int) -> Floats | float:
     return columns.times(fit.draws.coef[:, :, : len(steps)] * steps, changes).swapaxes(1, 2)
 
 
-def fitted_pieces(fit: Fit, n_paths: int, size: int, start: int, stop: int) -> Iterator[Piece]:
+def fitted_model_blocks(fit: Fit, n_paths: int, size: int, start: int, stop: int) -> Iterator[ModelBlock]:
     """Yield up to n_paths draws of some rows, each given the parameters and the rows before it.
 
     Pieces have size rows, or what is left of the history. The first value of a differenced series
@@ -186,4 +186,4 @@ def fitted_pieces(fit: Fit, n_paths: int, size: int, start: int, stop: int) -> I
                 levels[i] = values[:, t, i].copy() if np.isnan(seen) else seen
             values[:, :, i] = fit.encoding.scales[i].backward(values[:, :, i])
         if first + size > start:
-            yield Piece(first, source, values, latents, ahead.common, echo)
+            yield ModelBlock(first, source, values, latents, ahead.common, echo)

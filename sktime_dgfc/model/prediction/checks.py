@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.tuples import Floats
 from ..margins.ranks import RankMargin
-from ..margins.scales import tame
+from ..margins.scales import winsorise
 from ..result import Fit
 
 _PILED = 0.25  # of the paths
@@ -72,11 +72,11 @@ def pressed_series(fit: Fit, paths: Floats) -> list[int]:
 
 
 def wild_series(fit: Fit) -> list[int]:
-    """List the series whose margin keeps a wild value, which forecasts then sometimes take."""
+    """List the series whose margin keeps an outlier, which forecasts then sometimes take."""
     if fit.spec.screened:
         return []
     return [
         i
         for i, (scale, values) in enumerate(zip(fit.encoding.scales, fit.values.T, strict=True))
-        if not scale.tamed and np.nanmax(np.abs(tame(values) - values)) > 0
+        if not scale.tamed and np.nanmax(np.abs(winsorise(values) - values)) > 0
     ]

@@ -14,7 +14,7 @@ from ..result import Fit
 from ..terms.design import CHANGES, LEVELS, Regressors, regressors
 from ..terms.term import LEVEL, Component
 from .outlook import Outlook
-from .paths import Piece, to_working
+from .paths import ModelBlock, to_working
 
 _FACTORS, _ECHOES = "factors", "evolving season"
 
@@ -41,34 +41,35 @@ def switched_off(fit: Fit, rows: Rows) -> Rows:
 
 
 def component_effects(
-    fit: Fit, rows: Rows, piece: Piece, summed: Any
+    fit: Fit, rows: Rows, block: ModelBlock, summed: Any
 ) -> tuple[dict[Component, Floats], Any]:
-    """Return each term's mean effect (row, series) on a piece of paths.
+    """Return each term's mean effect (row, series) on a block of paths.
 
     For differenced series, the factors and echoes count from the end of the history on. summed
-    (2, path, 1, series) holds their sums before this piece, or is zero; it is returned as it stands after it.
+    (2, path, 1, series) holds their sums before this block, or is zero; it is returned as it stands
+    after it.
     """
-    design, source = fit.encoding.design, piece.source
+    design, source = fit.encoding.design, block.source
     components = [column.component for column in design.describe()]
-    rows = Outlook(fit, rows.take(slice(piece.first + piece.values.shape[1]))).rows
-    columns = regressors(design, rows, piece.first)
+    rows = Outlook(fit, rows.take(slice(block.first + block.values.shape[1]))).rows
+    columns = regressors(design, rows, block.first)
     if rows.exog.shape[2]:
-        off = regressors(design, switched_off(fit, rows), piece.first)
+        off = regressors(design, switched_off(fit, rows), block.first)
         columns = Regressors(columns.common.copy(), columns.private.copy())
         of_x, p = np.array([isinstance(name, int) for name in components]), off.common.shape[1]
         columns.common[:, of_x[:p]] -= off.common[:, of_x[:p]]
         if off.private.size:
             columns.private[:, :, of_x[p:]] -= off.private[:, :, of_x[p:]]
     changes = fit.encoding.design_of() == CHANGES
-    states = np.array(np.broadcast_arrays(piece.common, piece.echo))
-    if piece.first >= len(fit.values):
+    states = np.array(np.broadcast_arrays(block.common, block.echo))
+    if block.first >= len(fit.values):
         sums = summed + np.cumsum(states, axis=2)
         states, summed = np.where(changes, sums, states), sums[:, :, -1:]
     latent: dict[Component, Floats] = {_FACTORS: states[0], _ECHOES: states[1]}
 
-    steps = (to_working(fit, piece.latents + half, source) for half in (0.5, -0.5))
+    steps = (to_working(fit, block.latents + half, source) for half in (0.5, -0.5))
     slopes = np.subtract(*steps).mean(axis=(0, 1)) if changes.any() else np.zeros(len(changes))
-    removed, before, effects = np.zeros(piece.latents.shape), piece.values, {}
+    removed, before, effects = np.zeros(block.latents.shape), block.values, {}
     for name in reversed(component_names(fit)):
         if name not in latent:
             mine = np.array([name == other for other in components], bool)
@@ -76,11 +77,11 @@ def component_effects(
             removed += columns.times(coef, np.full(len(changes), LEVELS)).swapaxes(1, 2)[source]
         else:
             removed += latent[name]
-        after = to_working(fit, piece.latents - removed, source)
+        after = to_working(fit, block.latents - removed, source)
         for i in np.flatnonzero(changes):
             scale = fit.encoding.scales[i]
             with np.errstate(divide="ignore"):
-                levels = np.maximum(scale.forward(piece.values[:, :, i]), -1e300)
+                levels = np.maximum(scale.forward(block.values[:, :, i]), -1e300)
             after[:, :, i] = scale.backward(levels - slopes[i] * removed[:, :, i])
         effects[name] = (before - after).mean(axis=0)
         before = after

@@ -10,10 +10,10 @@ from ..calendar.rows import Rows
 from ..limits import steps_at_once
 from ..pool import Pool
 from ..terms.term import Component
-from .advance import fitted_pieces
+from .advance import fitted_model_blocks
 from .components import component_effects
 from .gaps import missing_draws, with_exog
-from .paths import Piece, future_pieces, spread_over_draws
+from .paths import ModelBlock, future_model_blocks, spread_over_draws
 
 
 class Query(NamedTuple):
@@ -62,19 +62,20 @@ def _gap_draws(pool: Pool, query: Query, cells: np.ndarray) -> dict[int, tuple[I
     return found
 
 
-def _joined(pool: Pool, query: Query, runs: list[Iterator[Piece]]) -> Iterator[Block]:
+def _joined(pool: Pool, query: Query, runs: list[Iterator[ModelBlock]]) -> Iterator[Block]:
     """Put each model's paths in their places. If it has too few, they are repeated."""
     shares, n = list(pool.shares(query.n_paths)), pool.lead().values.shape[1]
     summed = [0.0] * len(shares)
-    for pieces in zip(*runs, strict=True):
-        first, count = pieces[0].first, pieces[0].values.shape[1]
-        paths, effects = np.empty((query.n_paths, count, n)), {}
-        for j, ((fit, places), piece) in enumerate(zip(shares, pieces, strict=True)):
-            for start in range(0, len(places), len(piece.values)):
-                some = places[start : start + len(piece.values)]
-                paths[some] = piece.values[: len(some)]
+    for blocks in zip(*runs, strict=True):
+        first, count = blocks[0].first, blocks[0].values.shape[1]
+        paths = np.empty((query.n_paths, count, n))
+        effects: dict[Component, Floats] = {}
+        for j, ((fit, places), block) in enumerate(zip(shares, blocks, strict=True)):
+            for start in range(0, len(places), len(block.values)):
+                some = places[start : start + len(block.values)]
+                paths[some] = block.values[: len(some)]
             if query.effects:
-                own, summed[j] = component_effects(fit, query.rows, piece, summed[j])
+                own, summed[j] = component_effects(fit, query.rows, block, summed[j])
                 for name, effect in own.items():
                     effects[name] = effects.get(name, 0.0) + effect * len(places) / len(paths)
         yield Block(first + np.arange(count), paths, effects)
@@ -98,7 +99,7 @@ def history_blocks(pool: Pool, query: Query) -> Iterator[Block]:
         blocks = (Block(rows, np.tile(values[rows], (query.n_paths, 1, 1)), {}) for rows in parts)
     else:
         span, shares = (int(wanted[0]), int(wanted[-1]) + 1), pool.shares(query.n_paths)
-        runs = [fitted_pieces(fit, len(places), size, *span) for fit, places in shares]
+        runs = [fitted_model_blocks(fit, len(places), size, *span) for fit, places in shares]
         blocks = _joined(pool, query, runs)
     for block in blocks:
         for i, (rows, draws) in gaps.items():
@@ -111,5 +112,5 @@ def future_blocks(pool: Pool, query: Query) -> Iterator[Block]:
     """Yield every row after the history."""
     size, shares = _block_size(pool, query), pool.shares(query.n_paths)
     if len(query.rows.number) > len(pool.lead().values):
-        runs = [future_pieces(fit, query.rows, len(at), size, query.effects) for fit, at in shares]
+        runs = [future_model_blocks(fit, query.rows, len(at), size, query.effects) for fit, at in shares]
         yield from _joined(pool, query, runs)

@@ -20,7 +20,7 @@ from .gaps import last_levels
 from .outlook import Outlook
 
 
-class Piece(NamedTuple):
+class ModelBlock(NamedTuple):
     """Some consecutive rows of paths. Arrays are (path, row, series)."""
 
     first: int  # the first row
@@ -55,7 +55,7 @@ def to_working(fit: Fit, latents: Floats, source: Ints) -> Floats:
 
 
 class Simulation:
-    """Paths that go on from states at some origins, a piece at a time.
+    """Paths that go on from states at some origins, a block at a time.
 
     Path j follows draw source[j] from state j of ends, and its first row is origins[j]. Origins
     must not decrease. rows holds the history's rows and all that will be simulated.
@@ -138,22 +138,22 @@ class Simulation:
         return working
 
     def values_at(self, steps: Ints) -> Floats:
-        """Simulate on, a piece at a time, and return the values of some rising steps."""
+        """Simulate on, a block at a time, and return the values of some rising steps."""
         n = self.fit.values.shape[1]
         size, out = steps_at_once(len(self.source), n), np.empty((len(self.source), len(steps), n))
         for first in range(0, steps[-1] + 1, size):
-            values = self.piece(min(size, int(steps[-1]) + 1 - first)).values
+            values = self.block(min(size, int(steps[-1]) + 1 - first)).values
             here = (steps >= first) & (steps < first + size)
             out[:, here] = values[:, steps[here] - first]
         return out
 
-    def piece(self, steps: int, parts: bool = False) -> Piece:
+    def block(self, steps: int, parts: bool = False) -> ModelBlock:
         """Simulate on."""
         first, out = int(self._next[0]), self.states(steps, parts)
         regression, echo = self.regression(out.latents)
         latents = out.latents + regression + echo
         values = self.to_levels(to_working(self.fit, latents, self.source))
-        return Piece(first, self.source, values, latents, out.common, echo)
+        return ModelBlock(first, self.source, values, latents, out.common, echo)
 
 
 def from_the_end(fit: Fit, rows: Rows, n_paths: int) -> Simulation:
@@ -164,10 +164,10 @@ def from_the_end(fit: Fit, rows: Rows, n_paths: int) -> Simulation:
     )
 
 
-def future_pieces(
+def future_model_blocks(
     fit: Fit, rows: Rows, n_paths: int, size: int, parts: bool = False
-) -> Iterator[Piece]:
+) -> Iterator[ModelBlock]:
     """Yield paths over the rows after the history, size rows at a time."""
     simulation = from_the_end(fit, rows, n_paths)
     for first in range(len(fit.values), len(rows.number), size):
-        yield simulation.piece(min(size, len(rows.number) - first), parts)
+        yield simulation.block(min(size, len(rows.number) - first), parts)

@@ -145,7 +145,7 @@ def scenario_paths(fit: Fit, rows: Rows, n_paths: int, low: Floats, high: Floats
         bounds.append(_sum_bounds(fit, own, low[~np.isnan(low[:, i]), i]))
         runs += own
     if not runs:
-        return simulation.piece(len(low)).values
+        return simulation.block(len(low)).values
     order = np.argsort([run.stop for run in runs], kind="stable")
     runs, limits = [runs[j] for j in order], np.concatenate(bounds, axis=2)[:, source][..., order]
     table, free = np.array([run[:3] for run in runs]), simulation.states(len(low), variances=True)

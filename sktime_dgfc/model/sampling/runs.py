@@ -21,7 +21,7 @@ from .start import cold_starts, compact, warm_start
 _WARM_SHARE = 0.2  # with more new or revised cells than this, an update starts afresh
 _RENEWED = 0.2  # the least share of the draws that a refresh replaces
 _RENEWED_BY_LAG = 4.0  # times the share of new rows
-OVERFLOW = "The sampler overflowed, and no model is left. Check y and X for wild values."
+OVERFLOW = "The sampler overflowed, and no model is left. Check y and X for outliers."
 _REFRESH_WARMUP = 1
 _RESUMED_WARMUP, _RESUMED_DRAWS = 10, 2  # times fewer than a cold start has
 

@@ -7,7 +7,7 @@ rivals, and so on while any gains enough.
 
 What is enough depends on the data: where the design has nearly as many columns as there are rows,
 or the errors are far from normal, chance gains much more than theory says. So each entrant has a
-decoy, its own columns with the sign flipped in half of the history, and must beat the best decoy.
+knockoff, its own columns with the sign flipped in half of the history, and must beat the best one.
 """
 
 import math
@@ -28,8 +28,8 @@ _FEWEST_JUDGES = 8
 _FEWEST_ROWS = 20
 _MOST_PERSISTENT = 0.9
 _LEAST_GAIN = 7.0  # squared errors, beyond twice the log of the entrants' number
-_OVER_DECOYS = 1.5  # times the best decoy's gain, which chance would match half of the time
-_DECOY_SIGNS = np.array([1, -1, -1, 1, -1, 1, 1, -1, -1, 1, 1, -1, 1, -1, -1, 1])  # Thue-Morse
+_OVER_KNOCKOFFS = 1.5  # times the best knockoff's gain, which chance would match half of the time
+_KNOCKOFF_SIGNS = np.array([1, -1, -1, 1, -1, 1, 1, -1, -1, 1, 1, -1, 1, -1, -1, 1])  # Thue-Morse
 _LEAST_SHARE = 0.002  # of all the squared errors, since a term also costs time
 _MOST_IN_A_BLOCK = 0.8  # of an entrant's squares
 _RIDGE = 0.01  # of a column's squares: one that is nearly known already cannot gain
@@ -103,10 +103,10 @@ def _is_spread_out(columns: Floats) -> bool:
     return bool(energy.max() < _MOST_IN_A_BLOCK * energy.sum())
 
 
-def _decoy(columns: Floats) -> Floats:
+def _knockoff(columns: Floats) -> Floats:
     """Return columns (n, ., T) that move like these, but can have no lasting effect."""
     length = columns.shape[2]
-    signs = _DECOY_SIGNS[np.arange(length) * len(_DECOY_SIGNS) // length]
+    signs = _KNOCKOFF_SIGNS[np.arange(length) * len(_KNOCKOFF_SIGNS) // length]
     return (columns - columns.mean(axis=2, keepdims=True)) * signs
 
 
@@ -127,7 +127,7 @@ def winners(
     """Return the terms that earn a place beside a design, for latents z (n, T).
 
     With beyond_own_past, they must also tell more than the series' own last values do. least
-    is a gain that is enough, whatever the decoys do; most limits the winners' number.
+    is a gain that is enough, whatever the knockoffs do; most limits the winners' number.
     """
     if not entrants or not len(usable := np.flatnonzero(design.seen.sum(axis=1) >= _FEWEST_ROWS)):
         return []
@@ -143,7 +143,7 @@ def winners(
     if not entrants:
         return []
     if least is None:
-        parts += [_decoy(part) for part in parts]
+        parts += [_knockoff(part) for part in parts]
     sizes = np.array([part.shape[1] for part in parts])
     starts, controls = np.cumsum(sizes) - sizes, [_own_past(residuals)] if beyond_own_past else []
     field = _Field(residuals, np.hstack(parts + controls), pilot)
@@ -156,7 +156,7 @@ def winners(
         for size in np.unique(sizes):
             gains[sizes == size] = field.gains(starts[sizes == size, None] + np.arange(size))
         gains, by_chance = gains[: len(entrants)], gains[len(entrants) :].max(initial=0.0)
-        if gains[best := int(gains.argmax())] < max(least, _OVER_DECOYS * by_chance):
+        if gains[best := int(gains.argmax())] < max(least, _OVER_KNOCKOFFS * by_chance):
             break
         chosen += [term for term in entrants[best] if term not in chosen]
         field.take_out(starts[best] + np.arange(sizes[best]))

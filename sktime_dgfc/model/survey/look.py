@@ -10,7 +10,7 @@ from ..calendar.holidays import Holidays
 from ..calendar.rows import DAY, LONGEST_MONTH, WEEK, YEAR, Rows
 from ..calendar.seasons import Clock, Seasons, row_seasons
 from ..margins.power import PowerMargin, power_margins
-from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, tame
+from ..margins.scales import Support, find_cap, find_support, is_small_count, pack_size, winsorise
 from ..options import Bounds
 from ..pilot import Ridge
 from ..table import Table
@@ -87,7 +87,7 @@ def plain_survey(table: Table, wishes: Wishes, trend: bool, lags: int = 0) -> Su
     candidates = _candidates(table, wishes, offers)
     candidates.add(offer.term for offer in season_offers(wishes.seasons, table))
     candidates.add(given_terms(candidates, lags, wishes.unknown))
-    series = np.array([tame(y) for y in values.T])
+    series = np.array([winsorise(y) for y in values.T])
     supports = list(map(find_support, values.T, wishes.nonnegative, wishes.bounds))
     curves, z = power_margins(series, supports, False, candidates.pilot())
     for turn in (Turn.BROAD, Turn.FINE):
@@ -147,7 +147,7 @@ def _spans_months(rows: Rows, wishes: Wishes) -> bool:
 def _broad_terms(
     table: Table, wishes: Wishes, steps: Steps | None, supports: list[Support]
 ) -> tuple[Candidates, list[PowerMargin], Floats]:
-    """Return the terms that always enter and the broad ones that earn it; the curves; the latents."""
+    """Return the fixed terms and the broad ones that earn a place; the curves; the latents."""
     values, rows = table
     offers = [
         *season_offers(wishes.seasons, table),

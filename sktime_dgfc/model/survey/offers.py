@@ -15,7 +15,7 @@ from ..calendar.seasons import DAYS_OF_THE_MONTH, Clock, Season, Seasons
 from ..table import Table
 from ..terms.dates import SHARP_SD
 from ..terms.holidays import ListedDays
-from ..terms.term import HOLIDAYS, Term
+from ..terms.term import CALENDAR, HOLIDAYS, Term
 from ..terms.waves import COSINE, SINE, Waves
 from .screen import CHANCE
 
@@ -102,10 +102,11 @@ def _shape_by_weekday(
 ) -> Iterator[Offer]:
     """Let the shape of the day or the year differ at weekends, and the day's on any one day."""
     singles = [(Turn.FINE, (weekday,)) for weekday in week.open_days if season.kind is Clock.DAY]
+    component = week.name if season.kind is Clock.DAY else CALENDAR
     for turn, weekdays in [(Turn.BROAD, weekend), *singles]:
         for band in _WEEKDAY_BANDS:
             for waves in waves_of(season, band, length, weekdays):
-                yield Offer(turn, replace(waves, weekdays=weekdays, component=week.name))
+                yield Offer(turn, replace(waves, weekdays=weekdays, component=component))
 
 
 @lru_cache(32)
@@ -140,7 +141,7 @@ def season_offers(seasons: Seasons, table: Table) -> Iterator[Offer]:
 
 
 def _in_long_rows(calendar: Calendar) -> Iterator[Offer]:
-    """Count the working days that a week or a month loses, and each holiday's days in or near it."""
+    """Count the working days that a week or month loses, and each holiday's days in or near it."""
     every = np.unique(np.concatenate(list(calendar.days.values())))
     lost = _split_weekends(every, calendar.weekend or WEEKEND)[0]
     for later in (0, 6):  # a week may be labelled by its first day, or by its last

@@ -11,7 +11,7 @@ from scipy import special
 from ...kernels.tuples import Floats
 from ..pilot import TINY, mean, one_step_errors, typical_size, zeroed
 
-CLIP = 4.0  # deviations: one wild value must not earn a term its place
+CLIP = 4.0  # deviations: one outlier must not earn a term its place
 _MOST_SERIES = 64  # that are looked at alone
 CHANCE = 0.005  # that a useless term is let in
 _RANK_TOLERANCE = 1e-8

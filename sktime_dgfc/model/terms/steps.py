@@ -11,9 +11,9 @@ from .term import LEVEL, Column
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Each series' first, second and later breaks. The arrays have an entry for each break.
+    """Each series' first, second and later level shifts. The arrays have an entry for each.
 
-    A column is zero from its break on. So the intercept is today's level; the old one has no pull.
+    A column is zero from its shift on. So the intercept is today's level; the old one has no pull.
     """
 
     n: int

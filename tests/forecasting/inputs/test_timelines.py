@@ -17,7 +17,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from sktime_dgfc.forecasting.inputs.grid import following
 from sktime_dgfc.forecasting.inputs.timeline import regular_index
-from sktime_dgfc.forecasting.saving import _from_plain
+from sktime_dgfc.forecasting.saving import from_plain
 from sktime_dgfc.forecasting.saving.plain import record
 from sktime_dgfc.model import limits
 
@@ -146,7 +146,7 @@ def test_every_index_goes_on_and_loads_again_without_pytz(index):
 def test_an_offset_that_format_2_saved_without_its_multiple_is_restored():
     dates, months = INDEXES["three months"], record("mapping", items=[("months", 1)])
     saved = record("dates", utc=dates.values, zone=None, freq=months, name=None)
-    assert _from_plain({"format": 2, "dates": saved})["dates"].freq == dates.freq
+    assert from_plain({"format": 2, "dates": saved})["dates"].freq == dates.freq
 
 
 def test_a_polars_frame_continues_the_history():

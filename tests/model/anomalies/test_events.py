@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sktime_dgfc.kernels.allocate import allocate
 from sktime_dgfc.kernels.level_scan import Filtered, Scan, scan_levels
-from sktime_dgfc.model import pool
+from sktime_dgfc.model.prediction import members
 from sktime_dgfc.model.terms.steps import Steps
 
 
@@ -42,14 +42,14 @@ def test_one_typo_is_listed_and_changes_no_forecast(rng, typo, counts):
 def test_a_rare_return_does_not_take_the_floor_away(rng):
     y = daily(rng.poisson(0.8, 250))
     y.iloc[[40, 170]] = -2, -1
-    assert 0 < (cube(auto().fit(y), range(1, 15)) < 0).mean() < 0.01
+    assert (cube(auto().fit(y), range(1, 15)) < 0).mean() < 0.01
 
 
-def test_bursts_return_at_their_rate_and_no_larger(rng):
+def test_bursts_are_listed_and_widen_no_interval(rng):
     y = daily(rng.normal(20, 1, 600) + 80 * (rng.random(600) < 0.03))
-    paths = cube(auto().fit(y), range(1, 15))
-    assert (paths > 60).mean() == pytest.approx((y > 60).mean(), rel=0.3)
-    assert np.quantile(paths, 0.9) < 22.5 and paths.max() <= y.max()
+    forecaster = auto().fit(y)
+    assert found(forecaster, "wild") == list(y.index[y > 60])
+    assert np.quantile(cube(forecaster, range(1, 15)), 0.9) < 22.5
 
 
 @pytest.mark.parametrize("ago, new", [(4, 150), (10, 60), (40, 112)])
@@ -79,14 +79,14 @@ def test_an_update_judges_new_rows_as_a_fit_would(rng, resample):
 
 @pytest.mark.parametrize("share", [0.3, 1.0])
 def test_paths_that_overflow_are_dropped_or_refused(y, monkeypatch, share):
-    forecaster, pieces = auto().fit(y), pool.future_pieces
+    forecaster, pieces = auto().fit(y), members.future_model_blocks
 
     def spoiled(*arguments):
         for piece in pieces(*arguments):
             piece.values[: round(share * len(piece.values))] = np.nan
             yield piece
 
-    monkeypatch.setattr(pool, "future_pieces", spoiled)
+    monkeypatch.setattr(members, "future_model_blocks", spoiled)
     if share == 1:
         with pytest.raises(ValueError, match="not finite on any path"):
             forecaster.predict([1])

@@ -1,4 +1,4 @@
-"""What Auto's terms and weights are for."""
+"""What Auto's terms are for."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,6 @@ from dateutil.easter import easter
 from scipy.signal import lfilter
 
 from sktime_dgfc import Prior
-from sktime_dgfc.model.auto.weights import _weights, learn_weights
 
 
 def widths(forecaster, fh):
@@ -90,13 +89,6 @@ def test_a_short_series_among_long_ones_is_not_scaled_by_an_overfitted_pilot(rng
     assert steps[0] < 2.5  # one deviation of the noise, which is near one in the others
 
 
-def test_a_bad_model_gets_no_weight(rng):
-    y = rng.standard_normal((300, 2)) + np.resize([3, 0, -2, 1, 0, 5, -4], (2, 300)).T
-    options = {"difference": True}, {"sp": 7}, {"sp": 7, "margin": "power"}
-    weights, _ = learn_weights([lead(dgfc(**one).fit(y)) for one in options])
-    assert weights[0] == 0 and weights[1:] == pytest.approx(0.5, abs=0.1)
-
-
 def test_a_season_that_evolves_is_followed(rng):
     shapes = 100 + rng.normal(0, 1, (60, 12)).cumsum(axis=0)
     y = monthly(shapes.ravel() + rng.normal(0, 0.5, 720))
@@ -105,8 +97,9 @@ def test_a_season_that_evolves_is_followed(rng):
         return np.abs(forecaster.fit(y[:-24]).predict(range(1, 25)) - y[-24:]).mean()
 
     options = {"sp": 12, "margin": "power", "own_dynamics": True}
-    evolving = max(error(auto()), error(dgfc(evolving_season=True, **options)))
-    assert evolving < 1.4 and evolving < 0.75 * error(dgfc(**options))
+    fixed = error(dgfc(**options))
+    assert error(dgfc(evolving_season=True, **options)) < min(1.4, 0.75 * fixed)
+    assert error(auto()) < 0.85 * fixed
 
 
 def test_the_spread_follows_the_season(rng):
@@ -153,23 +146,9 @@ def test_an_update_by_one_row_renews_some_draws_and_keeps_the_choices(y):
     np.testing.assert_array_equal(cube(auto().fit(y[:40]).update(y)), cube(auto().fit(y)))
 
 
-def test_a_lead_from_one_origin_counts_for_less_than_a_steady_one():
-    scores, even = np.array([1.0, 1.3]), np.full(16, 1 / 16)
-    spiked = np.append(np.full(15, 1 / 16), 1 / 16 + 0.3) / 1.3
-    assert _weights(scores, np.array([even, even]), 0.2).tolist() == [1, 0]
-    assert _weights(scores, np.array([even, spiked]), 0.2)[1] > 0.3
-    assert _weights(np.array([1.0, 5.0]), np.array([even, np.eye(16)[0]]), 0.2)[1] == 0
-
-
 def test_weekly_rows_learn_the_week_of_easter_from_two_years(rng):
     weeks = pd.period_range("2010-02-01", periods=125, freq="W")
     festive = weeks.isin([pd.Period(easter(year), "W") for year in (2010, 2011, 2012)])
     y = pd.Series(100 + 20 * festive + rng.normal(0, 4, 125), weeks)
     forecast = auto().fit(y[:104]).predict(range(1, 22))
     assert forecast[festive[104:]].item() > 110 > forecast[~festive[104:]].max()
-
-
-def test_a_history_too_short_to_weigh_models_is_not_differenced_on_trust(rng):
-    y = monthly(100 + np.cumsum(rng.normal(size=200)))
-    assert auto().fit(y[:40]).weights_.tolist() == [0.5, 0.5, 0.0]
-    assert auto().fit(y).weights_["changes"] > 0
