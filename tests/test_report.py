@@ -20,8 +20,8 @@ def backtest(forecaster, y, first=98):
 
 @pytest.fixture
 def table(rng):
-    noise = daily(rng.normal(size=140))
-    return pd.DataFrame({"calm": 10 + noise, "rising": noise + np.arange(140) ** 2 / 200})
+    means = {"calm": 10, "rising": np.arange(140) ** 2 / 200}
+    return pd.DataFrame({name: daily(rng.normal(mean, size=140)) for name, mean in means.items()})
 
 
 def test_the_figures_of_a_made_up_backtest():
@@ -47,14 +47,14 @@ def test_the_figures_of_a_made_up_backtest():
 
 
 def test_it_shows_the_series_that_a_model_gets_wrong(table):
-    result = backtest(dgfc(), table)
+    result = backtest(dgfc(own_dynamics=True), table)
     found = metrics.report(result)
     assert found["crps"].mean() == pytest.approx(result["test_CRPS"].mean())
     assert found.loc["calm", "skill"] > 0.1 > found.loc["rising", "skill"]
     assert found.loc["rising", "bias"] < -2 and found.loc["rising", "coverage"] < 0.3
     assert metrics.report(result, freq="W")["count"].tolist() == [6, 6]
     assert (metrics.report(result, baseline=result)["skill"] == 0).all()
-    assert len(plotting.plot_report(found).axes) == 3
+    assert len(plotting.plot_report(found)) == 3
 
 
 def test_it_takes_panels_and_other_forecasters(table):

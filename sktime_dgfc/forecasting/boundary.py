@@ -5,6 +5,7 @@ For each override, a test in ``test_boundary.py`` fails without it.
 
 import copy
 import functools
+from contextlib import suppress
 from typing import Any, Self, cast
 
 import numpy as np
@@ -198,7 +199,9 @@ class Boundary(BaseForecaster):
         return X, labelled(y, self._fitted.columns) if y_is_array else y, None, None
 
     def _set_cutoff_from_y(self, y: Any) -> None:
-        """Leave the cutoff to ``_settle``: sktime cannot make one with a retail frequency."""
+        """Leave it to ``_settle`` where sktime cannot make one, as with a retail frequency."""
+        with suppress(ValueError):
+            super()._set_cutoff_from_y(y)
 
     def _settle(self, fitted: Fitted) -> Self:
         """Take on a fitted state. Its cutoff has a frequency, and never moves back."""

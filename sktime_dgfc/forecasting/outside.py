@@ -88,7 +88,20 @@ def _frame(
         for member, values, (first, _) in zip(members, table, history.spans, strict=True):
             start = length if future else min(first, length - 3)  # pandas infers a step from three
             parts[member] = pd.DataFrame(values[start:], times[start:], columns)
-    return parts[()] if () in parts else pd.concat(parts, names=[*fitted.key_names, times.name])
+    if () in parts:
+        return parts[()]
+    return _with_frequency(pd.concat(parts, names=[*fitted.key_names, times.name]), times)
+
+
+def _with_frequency(panel: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
+    """Give a ragged panel's level of dates the frequency that sktime looks for there."""
+    if isinstance(like, pd.DatetimeIndex):
+        index, dates = panel.index, panel.index.get_level_values(-1)
+        level = pd.date_range(dates.min(), dates.max(), freq=like.freq, unit=like.unit)
+        if (codes := level.get_indexer(dates)).min() >= 0:
+            parts = [*index.levels[:-1], level], [*index.codes[:-1], codes]
+            return panel.set_axis(pd.MultiIndex(*parts, names=index.names))
+    return panel
 
 
 def _regressors(fitted: Fitted, X: dict[Key, Part], horizon: int) -> pd.DataFrame | None:

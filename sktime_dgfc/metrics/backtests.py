@@ -23,15 +23,14 @@ from .scores import CRPS, aligned, as_paths, scales_of
 _BASELINE_PATHS = 200
 
 
-def folds(backtest: Any, what: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, Any]]:
-    """Yield each fold's training data, its truth, and the forecast of just those rows."""
+def folds(backtest: Any, what: str) -> Iterator[tuple[pd.DataFrame, Any]]:
+    """Yield each fold's truth, and the forecast of just those rows."""
     if not isinstance(backtest, pd.DataFrame) or "y_pred_proba" not in backtest:
         raise ValueError(
             f"{what} holds no distributions. Use evaluate(..., scoring=CRPS(), return_data=True)."
         )
-    for train, test, forecast in backtest[["y_train", "y_test", "y_pred_proba"]].to_numpy():
-        truth, forecast = aligned(test, forecast)
-        yield with_forecast_columns(train, truth.columns, "y_train"), truth, forecast
+    for test, forecast in backtest[["y_test", "y_pred_proba"]].to_numpy():
+        yield aligned(test, forecast)
 
 
 def _origins(train: pd.DataFrame, forecast: Any) -> Origins:
@@ -103,9 +102,9 @@ def _cells(
     return table.assign(series=truth.columns.to_flat_index()[table["series"]])
 
 
-def _matched(truth: pd.DataFrame, rivals: Iterator[tuple[Any, pd.DataFrame, Any]]) -> Any:
+def _matched(truth: pd.DataFrame, rivals: Iterator[tuple[pd.DataFrame, Any]]) -> Any:
     with suppress(StopIteration):
-        _, theirs, forecast = next(rivals)
+        theirs, forecast = next(rivals)
         if truth.index.isin(theirs.index).all() and truth.columns.equals(theirs.columns):
             return aligned(truth, forecast)[1]
     raise ValueError("baseline has other folds than backtest. Evaluate both with one cv and one y.")
@@ -159,7 +158,8 @@ def report(
         raise ValueError(f"coverage must lie between 0 and 1; got {coverage!r}.")
     options = {"aggregate": aggregate or (freq and "sum"), "freq": freq, "coverage": coverage}
     rivals, tables = None if baseline is None else folds(baseline, "baseline"), []
-    for train, truth, forecast in folds(backtest, "backtest"):
+    for j, (truth, forecast) in enumerate(folds(backtest, "backtest")):
+        train = with_forecast_columns(backtest["y_train"].iloc[j], truth.columns, "y_train")
         others = [] if rivals is None else [_matched(truth, rivals)]
         tables.append(_cells(train, truth, [forecast, *others], options))
     if all(table is None for table in tables):

@@ -39,7 +39,7 @@ def plot_residuals(
 ) -> np.ndarray:
     """Draw each series' one-step errors over time, and their autocorrelations.
 
-    The cells that Auto judged wild, closed or a break are marked, and left out of the
+    The outliers, closures and level shifts that Auto found are marked, and left out of the
     autocorrelations, which they would swamp.
 
     Parameters
@@ -125,7 +125,7 @@ def plot_calibration(
     'Calibration of 15 forecasts'
     """
     rng, parts = np.random.default_rng(random_state), []
-    for _, truth, distribution in folds(backtest, "backtest"):
+    for truth, distribution in folds(backtest, "backtest"):
         pit = distribution.cdf(truth) - rng.random(truth.shape) * distribution.pmf(truth)
         parts.append(
             pit.where(truth.notna())[chosen(columns, truth.columns)].to_numpy(float).ravel()

@@ -1,6 +1,7 @@
 """Each override of sktime's base class is needed: its case is right with it, and wrong without."""
 
 import copy
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,15 @@ def a_retail_frequency_is_taken():
     assert dgfc(**SHORT).fit(Y.set_axis(dates[:30])).predict([1]).index[0] == dates[30]
 
 
+def a_vast_range_is_refused_before_it_is_laid_out():
+    def lay_out(*_, **__):
+        raise MemoryError
+
+    refusal = pytest.raises(ValueError, match="Shorten the horizon fh")
+    with mock.patch.object(BaseForecaster, "_check_fh", lay_out), refusal:
+        dgfc(**SHORT).fit(Y, fh=range(1, 10**9))
+
+
 def test_a_horizon_has_the_frequency_or_may_have_another():
     forecaster = dgfc(**SHORT).fit(Y.to_timestamp().asfreq("MS"), fh=[1, 2])
     assert forecaster.fh.to_absolute(pd.Timestamp("2017-06")).to_pandas()[0] == pd.Timestamp(
@@ -68,6 +78,7 @@ CASES = {name: a_failure_changes_nothing(name) for name in GUARDED} | {
     "update_predict": update_predict_does_not_forecast_what_it_has_seen,
     "_update_predict_single": three_business_days_are_not_taken_for_daily_rows,
     "_set_cutoff_from_y": a_retail_frequency_is_taken,
+    "_check_fh": a_vast_range_is_refused_before_it_is_laid_out,
     "_check_X_y": arrays_continue_and_the_output_keeps_its_type,
 }
 OVERRIDES = [

@@ -75,7 +75,7 @@ def test_one_series_that_is_never_seen_on_sundays_warns(rng):
 def test_a_closed_day_that_opens_is_learned(rng):
     y = pd.Series(profile(DAYS) + rng.normal(0, 3, 300), DAYS)
     forecaster = auto().fit(y[:200].where(DAYS[:200].dayofweek < 6))
-    with pytest.warns(UserWarning, match="never been open.*sampled again"):
+    with pytest.warns(UserWarning, match="newly open time.*sampled again"):
         forecaster.update(y[200:], update_params=False)
     assert forecaster.predict([1]).item() == pytest.approx(WEEK[6], abs=6)
 

@@ -27,9 +27,9 @@ def test_the_forecast_is_of_demand_under_a_margin(rng, margin):
 
 def test_the_step_margin_and_the_var_copula_move_up_to_demand(rng):
     _, sales, X = sold(rng)
-    for params in ({}, {"copula": "var"}):
+    for params in ({}, {"dynamics": "var"}):
         known = cube(dgfc(censored="out", **params).fit(sales, X), range(5, 25))
-        assert known.mean() > sales.mean() + 1.5 and known.max() <= sales.max()
+        assert known.mean() == pytest.approx(MEAN, abs=2) and known.max() <= sales.max()
 
 
 @pytest.mark.parametrize("resample", [False, True])

@@ -23,7 +23,7 @@ def ragged(sales):
 @pytest.mark.parametrize("how", ["sum", "mean", "max", "min"])
 def test_periods_are_completed_by_the_history_or_left_out_by_name(sales, how):
     days = dgfc().fit(sales).predict_proba(range(1, 36))
-    with pytest.warns(UserWarning, match="2025-05.*2025-07"):
+    with pytest.warns(UserWarning, match="2025-07"), pytest.warns(UserWarning, match="2025-05"):
         june = days.aggregate(how, "M")
     with pytest.warns(UserWarning, match="2025-07"):
         both = days.aggregate(how, "M", history=sales)

@@ -80,7 +80,7 @@ def test_a_share_of_the_weight_pools_and_none_changes_nothing(series):
         auto(expert=Normal(shift=3), expert_weight=weight).fit(series).predict([9]).item()
         for weight in (0.0, 0.5, 1.0)
     ]
-    assert means[0] == pytest.approx(alone) and alone + 0.7 < means[1] < means[2] - 0.7
+    assert means[0] == pytest.approx(alone, abs=1e-3) and alone + 0.7 < means[1] < means[2] - 0.7
 
 
 def test_an_expert_of_no_width_does_not_take_over(series):

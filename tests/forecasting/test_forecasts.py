@@ -186,15 +186,15 @@ def test_paths_convert_to_a_distribution_in_any_row_order(y):
         PathDistribution.from_paths(paths[1:])
 
 
-def test_pieces_change_nothing(y, monkeypatch):
+def test_blocks_change_nothing(y, monkeypatch):
     y = y.assign(walk=y["flow"].cumsum() + 5 * np.sin(np.arange(60) * np.pi / 2))
     forecaster = dgfc(margin="power", difference={"walk": True}, sp=4, evolving_season=True).fit(y)
     whole = forecaster.predict_quantiles(range(1, 12))
-    monkeypatch.setattr(limits, "_PIECE_BYTES", 3 * 8 * 200 * 4)
+    monkeypatch.setattr(limits, "_BLOCK_BYTES", 3 * 8 * 200 * 4)
     pd.testing.assert_frame_equal(forecaster.predict_quantiles(range(1, 12)), whole)
 
 
-@pytest.mark.parametrize(("room", "n_paths"), [(1000, 120), (70, 70), (10, 40)])
+@pytest.mark.parametrize(("room", "n_paths"), [(1000, 80), (70, 70), (10, 40)])
 def test_very_many_series_get_fewer_paths_in_every_method(y, monkeypatch, room, n_paths):
     forecaster = auto(n_chains=2, n_draws=20).fit(y, fh=FH)
     monkeypatch.setattr(limits, "_PATH_CELLS", room * y.shape[1])

@@ -155,7 +155,7 @@ def test_auto_says_what_it_chose_and_why(rng):
     assert cycles["reason"].str[:7].tolist() == ["wanders", "returns", "few dis"]
     assert list(fitted["posteriors"]) == ["cycles", "trends"]
     for words in (
-        "'cycles' model, one of 3",
+        "'cycles' model, one of 2",
         "log changes, not the levels, of 'rate'",
         "net of the season",
     ):

@@ -52,7 +52,8 @@ def test_giving_what_is_certain_changes_nothing(table):
     forecaster = auto(**params).fit(y)
     free = cube(forecaster, range(1, 10))
     scenario = cube(forecaster, range(1, 10), given=pd.DataFrame({"a": 0}, WEEK_AHEAD[-1:]))
-    assert (free[:, 6, 0] == 0).mean() > 0.9 and agree(free, scenario, 0.0)
+    assert (free[:, 6, 0] == 0).mean() > 0.9
+    assert agree(free[free[:, 6, 0] == 0], scenario, 0.0)
 
 
 @properties

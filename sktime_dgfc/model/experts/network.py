@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from ...kernels.tuples import Floats
-from ..calendar.rows import Rows
+from ...kernels.tuples import Floats, Ints
+from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Clock, Season
 from ..margins.power import PowerMargin
 from ..network.features import LONGEST_HISTORY, Context, farthest_step
@@ -19,6 +20,7 @@ from ..network.perceptron import LEVELS, quantiles
 from ..pool import Pool
 from ..prediction.gaps import with_censored_filled
 from ..prediction.outlook import Outlook
+from ..prediction.paths import effect, spread_over_draws
 from ..result import Fit
 from ..table import FEWEST_ROWS
 from ..terms.design import LEVELS as UNDIFFERENCED
@@ -29,6 +31,8 @@ from .remap import Opinion
 NETWORK = "network"
 _PRIOR = 0.5
 _ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
+_DOUBT_PATHS = 100
+_RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there
 _CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
 
 
@@ -39,6 +43,8 @@ class _Request(NamedTuple):
     series: list[int]
     values: Floats  # without the effects, and in packs
     effects: Floats  # on the latents, as far as the last step
+    steps: Ints  # from zero, of each row after the history
+    doubt: Floats  # the deviation that X adds to those rows' latents
     context: Context
 
 
@@ -81,11 +87,33 @@ def _can_speak(fit: Fit, values: Floats, effects: Floats) -> np.ndarray:
     )
 
 
+def _doubt(fit: Fit, outlook: Outlook) -> Floats:
+    """Return the deviation (series, step) that X adds: through its future, and its coefficients."""
+    (length, n), design = fit.values.shape, fit.encoding.design
+    steps, source = len(outlook.rows.number) - length, spread_over_draws(fit, _DOUBT_PATHS)
+    of_x = [isinstance(column.component, int) for column in design.describe()]
+    if not any(of_x):
+        return np.zeros((n, steps))
+    recent = regressors(design, outlook.rows, max(length - _RECENT_ROWS, 0))
+    added = effect(fit, recent, fit.draws.coef[:, :, : len(of_x)] * of_x)
+    added = (added[:, -steps:] - added[:, :-steps].mean(axis=1, keepdims=True))[source]
+    return (added + outlook.uncertainty(source, length, steps)).std(axis=0).T
+
+
+def _by_wall_clock(rows: Rows) -> Ints:
+    """Return each row's place in a sequence that keeps its phase when the clocks change."""
+    places = np.arange(len(rows.number))
+    if rows.on_wall_clock() and rows.step < DAY and np.ptp(rows.number) == places[-1]:
+        return np.round((rows.start - rows.start[0]) / rows.step).astype(int).clip(0)
+    return places
+
+
 def _request(pool: Pool, rows: Rows) -> _Request:
     fit = list(pool.fits.values())[-1]  # which takes the most series through a fixed curve
     length = len(fit.values)
     first, last = max(length - LONGEST_HISTORY, 0), length + farthest_step(length)
-    columns = regressors(fit.encoding.design, Outlook(fit, rows.take(slice(last))).rows, first)
+    outlook = Outlook(fit, rows.take(slice(last)))
+    columns = regressors(fit.encoding.design, outlook.rows, first)
     told = _seasons_to_tell(fit, columns)
     every = {column.component for column in fit.encoding.design.describe()}
     effects = _effect(fit, columns, every - {LEVEL, *(season.name for season in told)})
@@ -99,19 +127,29 @@ def _request(pool: Pool, rows: Rows) -> _Request:
             )
         values[i] /= curve.support.pack
     context = Context(tuple(_open_rows(season, fit.rows) for season in told), rows.step)
-    return _Request(fit, series, values[series], effects[series], context)
+    places, known = _by_wall_clock(outlook.rows.take(slice(first, None))), length - first
+    now = places[known - 1]
+    steps = np.maximum(places[known:] - now - 1, 0)
+    latest = np.maximum.accumulate(places[:known]), np.maximum.accumulate(steps)
+    past, future = (np.searchsorted(own, np.arange(own[-1] + 1)) for own in latest)
+    past = past[: now + 1]
+    doubt = _doubt(fit, outlook)
+    effects = effects[series][:, np.append(past, known + future)]
+    return _Request(fit, series, values[series][:, past], effects, steps, doubt[series], context)
 
 
 def _opinion(request: _Request, found: Floats, horizon: int) -> Opinion:
     length, n = request.fit.values.shape
-    out, steps = np.full((horizon, n, len(LEVELS)), np.nan), found.shape[1]
-    for i, own, effects in zip(request.series, found, request.effects, strict=True):
-        curve = request.fit.encoding.margins[i]
-        own = own * curve.support.pack
+    out, steps = np.full((horizon, n, len(LEVELS)), np.nan), request.steps
+    for j, i in enumerate(request.series):
+        curve, effects = request.fit.encoding.margins[i], request.effects[j]
+        own = found[j, steps] * curve.support.pack
         if isinstance(curve, PowerMargin) and effects.any():
-            own = curve.inverse(curve.to_latents(own) + effects[-steps:, None])
+            z = curve.to_latents(own) + effects[steps - found.shape[1], None]
+            middle, added = z[:, [len(LEVELS) // 2]], request.doubt[j, :, None] * ndtri(LEVELS)
+            own = curve.inverse(middle + np.sign(LEVELS - 0.5) * np.hypot(z - middle, added))
         edge = curve.support.half_step()
-        out[:steps, i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
+        out[: len(steps), i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
     fading = np.clip(2 - 2 * np.arange(1, horizon + 1) / farthest_step(length), 0, 1)
     return Opinion(NETWORK, out, _PRIOR * fading[:, None])
 

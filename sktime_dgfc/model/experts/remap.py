@@ -87,14 +87,24 @@ class Remap:
         ordered = np.sort(self._untied(paths))
         own = ordered[..., np.ceil(LEVELS * len(paths) - 1e-9).astype(int) - 1]
         weights = _weights(own, opinions)
+        free = np.isnan(self._bounds_at(own))  # an average would lift the mass off a bound
         moves = [
-            np.nan_to_num(o.quantiles - own) * w for o, w in zip(opinions, weights[1:], strict=True)
+            np.nan_to_num(o.quantiles - own) * w * free
+            for o, w in zip(opinions, weights[1:], strict=True)
         ]
         self.effects = {o.name: move.mean(axis=-1) for o, move in zip(opinions, moves, strict=True)}
         self._cells = np.argwhere(weights[0, ..., 0] < 1).tolist()
         self._before, self._after = _with_tails(
             own, np.sort(own + sum(moves)), ordered[..., [0, -1]]
         )
+
+    def _bounds_at(self, values: Floats) -> Floats:
+        """Return the bound on which each continuous value (step, series, .) lies, or NaN."""
+        found = np.full(values.shape, np.nan)
+        for i, (whole, floor, ceiling, _) in enumerate(self._supports):
+            for bound in () if whole else filter(np.isfinite, (floor, ceiling)):
+                found[:, i][np.abs(values[:, i] - bound) <= self._grain[:, i, None]] = bound
+        return found
 
     def _untied(self, paths: Floats) -> Floats:
         """Return (step, series, path). A count is spread over all that is rounded to it."""
@@ -107,6 +117,7 @@ class Remap:
         cells, untied = np.moveaxis(paths, 0, -1).copy(), self._untied(paths)
         for t, i in self._cells:
             cells[t, i] = np.interp(untied[t, i], self._before[t, i], self._after[t, i])
+        np.copyto(cells, bounds := self._bounds_at(cells), where=~np.isnan(bounds))
         for i, support in enumerate(self._supports):
             cells[:, i] = support.snap(cells[:, i])
         return np.moveaxis(cells, -1, 0)

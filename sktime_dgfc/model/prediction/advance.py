@@ -161,7 +161,9 @@ def _unforeseen(fit: Fit, first: int, count: int) -> Floats | float:
     return columns.times(fit.draws.coef[:, :, : len(steps)] * steps, changes).swapaxes(1, 2)
 
 
-def fitted_model_blocks(fit: Fit, n_paths: int, size: int, start: int, stop: int) -> Iterator[ModelBlock]:
+def fitted_model_blocks(
+    fit: Fit, n_paths: int, size: int, start: int, stop: int
+) -> Iterator[ModelBlock]:
     """Yield up to n_paths draws of some rows, each given the parameters and the rows before it.
 
     Pieces have size rows, or what is left of the history. The first value of a differenced series

@@ -112,5 +112,7 @@ def future_blocks(pool: Pool, query: Query) -> Iterator[Block]:
     """Yield every row after the history."""
     size, shares = _block_size(pool, query), pool.shares(query.n_paths)
     if len(query.rows.number) > len(pool.lead().values):
-        runs = [future_model_blocks(fit, query.rows, len(at), size, query.effects) for fit, at in shares]
+        runs = [
+            future_model_blocks(fit, query.rows, len(at), size, query.effects) for fit, at in shares
+        ]
         yield from _joined(pool, query, runs)

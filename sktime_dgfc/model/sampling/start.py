@@ -68,11 +68,15 @@ def _untied(rng: Rng, data: Data, guess: Floats, size: Floats) -> Floats:
     depth = _FLOOR_DEPTH * size * mean(floored.astype(float))
     latents = guess - np.where(floored, depth * np.abs(rng.standard_normal(guess.shape)), 0.0)
     for i in np.flatnonzero(data.n_groups):
-        edges = data.edges[i, : data.n_groups[i] + 1]
-        ties = np.diff(edges)
-        ranks = edges[:-1].repeat(ties) + 0.5
-        ranks += rng.random(len(ranks)) * (ties - 1).repeat(ties)
-        latents[i, data.order[i, : len(ranks)]] = ndtri(ranks / len(ranks))
+        edges, above = (own[i, : data.n_groups[i] + 1] for own in (data.edges, data.above))
+        ties, censored = np.diff(edges), np.diff(above)
+        # Kaplan and Meier's estimate of the margin, which without censoring is the ranks' own.
+        at_risk = np.cumsum((ties + censored)[::-1])[::-1]
+        survival = np.cumprod(np.append(1.0, 1 - ties / at_risk))
+        within = 0.5 + rng.random(ties.sum()) * (ties - 1).repeat(ties)
+        exact = survival[:-1].repeat(ties) * (1 - within / at_risk.repeat(ties))
+        beyond = survival[1:].repeat(censored) * (1 - rng.random(censored.sum()))
+        latents[i, data.order[i, : data.n_observed[i]]] = -ndtri(np.append(exact, beyond))
     return latents
 
 

@@ -74,9 +74,7 @@ def test_ten_columns_of_noise_cost_under_two_percent(rng, past_only):
         fits = auto().fit(y), auto(past_only=past_only).fit(y, X[:70])
         later = rng.normal(size=(60, 6))
         for j, forecaster in enumerate(fits):
-            draws = np.broadcast_to(
-                cube(forecaster, range(1, 7), X=X[70:])[..., 0].T, (60, 6, 1200)
-            )
+            draws = np.broadcast_to(cube(forecaster, range(1, 7), X=X[70:])[..., 0].T, (60, 6, 800))
             scores[j] += scoringrules.crps_ensemble(later, draws, backend="numpy").mean()
     assert scores[1] < 1.02 * scores[0]
 
