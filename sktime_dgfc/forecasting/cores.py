@@ -2,9 +2,9 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -19,24 +19,21 @@ _BATCH = 32  # instances, between two steps of the progress bar
 _WORTH_THREADS = 50_000  # values simulated or sampled; with fewer, threads wait for Python's lock
 
 _libraries = cache(ThreadpoolController)
-_counting = threading.Lock()
-_limits: list[Any] = []  # one for each call in progress; the first knows how BLAS was
+_limiting = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS to one thread: more would fight the chains, and round differently in a worker.
 
-    The setting is the whole process's, so the last call to end restores it.
+    The setting is the whole process's, and only the thread that changed it may restore it. So of
+    calls that overlap, the first does both.
     """
-    with _counting:
-        _limits.append(None if _limits else _libraries().limit(limits=1, user_api="blas"))
-    try:
+    with ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
         yield
-    finally:
-        with _counting:
-            if (first := _limits.pop()) is not None:
-                first.restore_original_limits()
 
 
 def batches(items: Sequence[Item], size: int = _BATCH) -> list[Sequence[Item]]:

@@ -81,7 +81,8 @@ def run_tasks(tasks: list[Task], settings: Settings, series: pd.Index) -> list[I
         meta = {"settings": settings, "series": series}
         options = settings.config["backend:parallel:params"]
         parts = batches(tasks, 1 + len(tasks) // _BATCHES_SENT)
-        done = parallelize(_run_in_worker, parts, meta, backend.removesuffix("_lazy"), options)
+        with one_blas_thread():
+            done = parallelize(_run_in_worker, parts, meta, backend.removesuffix("_lazy"), options)
         return [instance for batch in done for instance in batch]
     sizes = [task.history.values.size * sampling.n_warmup for task in tasks]
     with watching(sampling.n_threads, sampling.progress, "instance") as watch:

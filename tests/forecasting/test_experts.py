@@ -180,7 +180,7 @@ def test_chronos_without_its_extra_says_what_to_install(series, monkeypatch):
 
 @pytest.mark.slow
 def test_chronos_conforms_to_sktime(chronos):
-    check_estimator(experts.Chronos2, raise_exceptions=True, verbose=False)
+    check_estimator(chronos, raise_exceptions=True, verbose=False)
 
 
 @pytest.mark.slow

@@ -68,8 +68,7 @@ def broken_tents():
 
 
 def broken_censoring():
-    old = "range(above[g], above[g + 1])"  # an exact value may then pass a censored one
-    draw = mutant(censored, old, "range(0)").draw_in_turn
+    draw = mutant(censored, "lower, math.inf)", "-math.inf, math.inf)").draw_in_turn
     step = with_names(latents, draw_in_turn=draw).draw_latents
     return (
         Case(censored=True),

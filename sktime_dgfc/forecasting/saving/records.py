@@ -61,7 +61,7 @@ RECORDS: dict[str, tuple[Any, str]] = {
     "activity": (Activity, "period closed first"),
     "origin": (Origin, "timeline grid activity"),
     "pool": (Pool, "fits weights reasons problem anomalies newcomers network"),
-    "problem": (Problem, "words series"),
+    "problem": (Problem, "words series r_hat"),
     "newcomer": (Newcomer, "series middle levels"),
     "anomalies": (Anomalies, "outliers shifts closed hurdle processes"),
     "marks": (Marks, "row series probability"),

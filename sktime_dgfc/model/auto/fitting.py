@@ -86,17 +86,23 @@ def _sound(runs: dict[str, Run], watch: Watch) -> dict[str, Fit]:
 def _go_on(
     runs: dict[str, Run], fits: dict[str, Fit], short: Sampling, most: Sampling, watch: Watch
 ) -> Problem | None:
-    """Double the draws of those runs whose chains disagree, in fits. Return what is still amiss."""
+    """Double the draws of those runs whose chains disagree, in fits. Return what more would mend.
+
+    Chains that agree no better for it have found different modes, and their paths show both.
+    """
     n_draws, done = short.n_draws, short.n_warmup + short.n_draws * short.thin
+    first: dict[str, float] = {}
     while True:
-        problems = {name: convergence_problem(fits[name], by_forecasts=True) for name in runs}
-        runs = {name: run for name, run in runs.items() if problems[name]}
-        if not runs or n_draws == most.n_draws:
-            return next(filter(None, problems.values()), None)
+        found = {name: convergence_problem(fits[name], by_forecasts=True) for name in runs}
+        problems = {name: problem for name, problem in found.items() if problem}
+        if not problems or n_draws == most.n_draws:
+            stuck = [name for name, one in problems.items() if one.r_hat >= first.get(name, np.inf)]
+            return next((one for name, one in problems.items() if name not in stuck), None)
+        first = first or {name: problem.r_hat for name, problem in problems.items()}
         n_draws = 2 * n_draws if 3 * n_draws < most.n_draws else most.n_draws
         n_warmup = max(most.n_warmup * n_draws // most.n_draws - done, 0)
         done += n_warmup + n_draws * short.thin
-        runs = {name: run.lasting(n_warmup, n_draws) for name, run in runs.items()}
+        runs = {name: runs[name].lasting(n_warmup, n_draws) for name in problems}
         fits.update(_sound(runs, watch))
 
 

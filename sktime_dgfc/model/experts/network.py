@@ -29,7 +29,7 @@ from ..terms.term import LEVEL, Component
 from .remap import Opinion
 
 NETWORK = "network"
-_PRIOR = 0.5
+_PRIOR = 0.6  # from 0.5 to 0.7 do alike on real tasks
 _ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
 _DOUBT_PATHS = 100
 _RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there

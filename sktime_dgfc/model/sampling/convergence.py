@@ -46,6 +46,7 @@ class Problem(NamedTuple):
 
     words: str
     series: tuple[int, ...] = ()  # that show it, the worst first
+    r_hat: float = math.nan  # of its forecasts
 
 
 def _forecast_r_hats(fit: Fit) -> Floats:
@@ -70,7 +71,7 @@ def _forecast_problem(fit: Fit) -> Problem | None:
     if r_hats.max() <= 1 + (_FORECAST_LIMIT - 1) * allowance and len(over) <= _MANY * len(r_hats):
         return None
     words = f"their forecasts differ, with an R-hat of up to {r_hats.max():.2f}"
-    return Problem(words, tuple(over.tolist()))
+    return Problem(words, tuple(over.tolist()), float(r_hats.max()))
 
 
 def convergence_problem(fit: Fit, by_forecasts: bool) -> Problem | None:
