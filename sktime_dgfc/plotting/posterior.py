@@ -8,8 +8,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..forecasting.summaries import shortest_intervals
 from ..forecasting.posterior import Posterior
+from ..forecasting.summaries import shortest_intervals
 from .canvas import BLUE, PLAIN, chosen, new_panels, short
 
 _MOST_NUMBERED = 8  # series
