@@ -46,7 +46,7 @@ def _with_last_row_incomplete(rng, past):
     return past
 
 
-def group(rng):
+def group(rng, mix):
     """Return the inputs of some examples, and what then happened, in the network's units."""
     clocks = list(CLOCKS.values())
     clock = clocks[rng.choice(len(clocks), p=[clock.share for clock in clocks])]
@@ -57,7 +57,7 @@ def group(rng):
     for _ in range(SERIES):
         world = World(rng, clock, width + spare, length)
         x = world.between(0.05, 0.8) * evolving(world, found, 0.3) if found else 0.0
-        series = np.array(simulate(world, x))
+        series = np.array(simulate(world, mix, x))
         windows += [series[:, start : start + width] for start in rng.choice(spare, WINDOWS, False)]
     values, guide = np.swapaxes(windows, 0, 1)
     past = _with_last_row_incomplete(rng, values[:, :length].copy())

@@ -4,8 +4,11 @@ A series is a sum of pieces on the log scale, which is then observed in some way
 network a kind of series, write the piece and list it here with its chance.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import observations as seen
+import textbook
 import trends
 from seasons import calendar
 
@@ -30,7 +33,6 @@ PIECES = {
     trends.noise: (0.9, 0.93, 0.9),
 }
 # A tidy series has a fixed season, noise, one of these trends and perhaps one of these events.
-TIDY = 0.22
 TIDY_TRENDS = [
     lambda world: 0.0,
     lambda world: 0.0,
@@ -66,6 +68,13 @@ OBSERVATIONS = {
 }
 
 
+class Mix(NamedTuple):
+    """The shares of tidy and of textbook series. The rest are untidy."""
+
+    tidy: float
+    textbook: float
+
+
 def _tidy(world):
     world.noise *= world.between(0.3, 1)
     x = calendar(world, change=0.0) * world.chance(0.75) + world.rng.choice(TIDY_TRENDS)(world)
@@ -85,9 +94,12 @@ def _untidy(world):
     return x
 
 
-def simulate(world, x=0.0):
+def simulate(world, mix, x=0.0):
     """Return a series, with x added to its log level; and the effect that was taken out of it."""
-    x = x + (_tidy(world) if world.chance(TIDY) else _untidy(world))
+    kind = world.rng.random()
+    if kind > 1 - mix.textbook:
+        return textbook.series(world), np.zeros(world.length)
+    x = x + (_tidy(world) if kind < mix.tidy else _untidy(world))
     guide = np.zeros(world.length)
     if world.chance(0.3):
         guide, missed = trends.missed_effect(world)

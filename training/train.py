@@ -3,9 +3,11 @@
 import argparse
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from simulator import Mix
 from threadpoolctl import threadpool_limits
 
 from examples import group
@@ -14,12 +16,21 @@ from sktime_dgfc.model.network.features import Inputs
 
 SHIPPED = Path(perceptron.__file__).with_name("weights.npz")
 CODER_WIDTH, STEP_WIDTH = 224, 160
-UPDATES = 12_000
 BATCH = 512
 KEPT = 40_000  # examples from which batches are drawn
 GROUPS_AN_UPDATE = 5  # of new examples, so that each is used about twice
-RATE, WARMUP, DECAY = 2e-3, 100, 0.7  # the rate falls to zero over that last share of the updates
+WARMUP, DECAY = 100, 0.7  # the rate falls to zero over that last share of the updates
 LEVELS = torch.tensor(perceptron.LEVELS, dtype=torch.float32)
+
+
+class Stage(NamedTuple):
+    updates: int
+    rate: float
+    mix: Mix
+
+
+# The first stage leaves the network too wary of series that are as regular as they look.
+STAGES = [Stage(12_000, 2e-3, Mix(0.22, 0.0)), Stage(5_500, 1e-3, Mix(0.3, 0.25))]
 
 
 def first_weights(inputs):
@@ -42,7 +53,7 @@ def first_weights(inputs):
     for name, size in zip(perceptron.HEADS, sizes, strict=True):
         matrix(name, STEP_WIDTH, size, 0.0)
         weights[f"{name}_bias"] = torch.zeros(size)
-    return {name: weight.requires_grad_() for name, weight in weights.items()}
+    return weights
 
 
 def losses(weights, inputs, truth):
@@ -62,15 +73,15 @@ def losses(weights, inputs, truth):
 class Examples:
     """The latest examples. New ones replace the oldest."""
 
-    def __init__(self, rng, size):
-        self.rng, self.size, self.count = rng, size, 0
-        self.arrays = [torch.empty(size, *part.shape[1:]) for part in group(rng)]
+    def __init__(self, rng, size, mix):
+        self.rng, self.size, self.mix, self.count = rng, size, mix, 0
+        self.arrays = [torch.empty(size, *part.shape[1:]) for part in group(rng, mix)]
         while self.count < size // 4:
             self.add()
 
     def add(self):
         """Simulate one more group."""
-        parts = group(self.rng)
+        parts = group(self.rng, self.mix)
         places = torch.arange(self.count, self.count + len(parts[0])) % self.size
         for array, part in zip(self.arrays, parts, strict=True):
             array[places] = torch.from_numpy(part)
@@ -83,11 +94,12 @@ class Examples:
         return Inputs(history[:, None], *others), truth
 
 
-def train(updates, seed, kept=KEPT):
-    """Return the weights after so many updates."""
+def train(stage, seed, weights=None, kept=KEPT):
+    """Return the weights after a stage, in half precision. Without any, it starts afresh."""
     torch.manual_seed(seed)
-    examples = Examples(np.random.default_rng(seed), kept)
-    weights = first_weights(examples.batch()[0])
+    examples = Examples(np.random.default_rng(seed), kept, stage.mix)
+    weights = weights or first_weights(examples.batch()[0])
+    weights = {name: weight.float().requires_grad_() for name, weight in weights.items()}
     outer = [w for n, w in weights.items() if w.ndim == 1 or n in perceptron.HEADS]
     inner = [w for w in weights.values() if not any(w is other for other in outer)]
     optimisers = [
@@ -95,35 +107,37 @@ def train(updates, seed, kept=KEPT):
         torch.optim.Muon(inner, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
     ]
     start, scores = time.monotonic(), []
-    for update in range(1, updates + 1):
+    for update in range(1, stage.updates + 1):
         for _ in range(GROUPS_AN_UPDATE):
             examples.add()
         loss, score = losses(weights, *examples.batch())
         loss.backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 0.5, error_if_nonfinite=True)
         for optimiser in optimisers:
-            left = (updates + 1 - update) / (DECAY * updates)
-            optimiser.param_groups[0]["lr"] = RATE * min(update / WARMUP, 1, left)
+            left = (stage.updates + 1 - update) / (DECAY * stage.updates)
+            optimiser.param_groups[0]["lr"] = stage.rate * min(update / WARMUP, 1, left)
             optimiser.step()
             optimiser.zero_grad()
         scores.append(score.item())
         if update % 500 == 0:
             minutes = (time.monotonic() - start) / 60
             print(f"{update:6} {np.mean(scores[-500:]):.4f} {minutes:5.1f} min", flush=True)
-    return weights
+    return {name: weight.detach().half() for name, weight in weights.items()}
 
 
 def save(weights, path):
-    """Write the weights in half precision."""
-    np.savez(path, **{name: weight.detach().half().numpy() for name, weight in weights.items()})
+    """Write the weights, without pickle."""
+    np.savez(path, **{name: weight.numpy() for name, weight in weights.items()})
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--updates", type=int, default=UPDATES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=SHIPPED)
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     with threadpool_limits(1):
-        save(train(arguments.updates, arguments.seed), arguments.out)
+        trained = None
+        for number, stage in enumerate(STAGES):
+            trained = train(stage, len(STAGES) * arguments.seed + number, trained)
+    save(trained, arguments.out)

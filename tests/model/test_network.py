@@ -86,8 +86,9 @@ def test_training_learns_repeats_itself_and_writes_what_forecasts_read(tmp_path)
     torch = pytest.importorskip("torch", reason="needs the training extra")
     import train
 
-    weights, again, untrained = (train.train(n, seed=1, kept=4000) for n in (60, 60, 0))
-    inputs, truth = train.Examples(np.random.default_rng(2), 4000).batch()
+    stages = (train.STAGES[0]._replace(updates=updates) for updates in (60, 60, 0))
+    weights, again, untrained = (train.train(stage, seed=1, kept=4000) for stage in stages)
+    inputs, truth = train.Examples(np.random.default_rng(2), 4000, train.STAGES[1].mix).batch()
     assert all(torch.equal(weights[name], again[name]) for name in weights)
     assert train.losses(weights, inputs, truth)[1] < train.losses(untrained, inputs, truth)[1] - 0.1
 

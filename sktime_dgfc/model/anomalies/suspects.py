@@ -9,7 +9,7 @@ from ..margins.ranks import tie_edges
 _SPANS = 1.5  # beyond the bulk of the distinct values
 _TRIMMED = 0.02  # of those, at each end, and one more
 _MOST = 0.15  # of the values
-_EVEN_ODDS = 10.0  # times the record: as likely a slip, such as of a decimal point, as not
+_EVEN_ODDS = 5.0  # times the record: as likely a one-off as not, if one history in 25 has one
 _RARE = 0.03  # of the values, for negative ones
 _RETURNS, _TAIL = (1.0, 30.0), (2.0, 3.0)  # beta priors; see ``return_probability``
 _EPISODE = 0.08  # of the distinct values, which may lie together beyond a gap

@@ -2,6 +2,7 @@
 
 X, holidays and sharp dates stay the sampler's: their effects are taken out of the history that the
 network reads, and put back into its quantiles. So are any seasons that it cannot be told of.
+A column of X whose future is unknown stays in: an error in its forecast would count twice.
 """
 
 from collections import defaultdict
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...kernels.tuples import Floats, Ints
-from ..calendar.rows import DAY, Rows
+from ..calendar.rows import Rows
 from ..calendar.seasons import Clock, Season
 from ..margins.power import PowerMargin
 from ..network.features import LONGEST_HISTORY, Context, farthest_step
@@ -20,7 +21,7 @@ from ..network.perceptron import LEVELS, quantiles
 from ..pool import Pool
 from ..prediction.gaps import with_censored_filled
 from ..prediction.outlook import Outlook
-from ..prediction.paths import effect, spread_over_draws
+from ..prediction.paths import effect
 from ..result import Fit
 from ..table import FEWEST_ROWS
 from ..terms.design import LEVELS as UNDIFFERENCED
@@ -31,7 +32,7 @@ from .remap import Opinion
 NETWORK = "network"
 _PRIOR = 0.6  # from 0.5 to 0.7 do alike on real tasks
 _ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
-_DOUBT_PATHS = 100
+_HOUR = 3600  # seconds
 _RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there
 _CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
 
@@ -42,17 +43,29 @@ class _Request(NamedTuple):
     fit: Fit
     series: list[int]
     values: Floats  # without the effects, and in packs
-    effects: Floats  # on the latents, as far as the last step
+    guide: Floats  # the effect of X, as far as the last step, of which it may put back more or less
     steps: Ints  # from zero, of each row after the history
-    doubt: Floats  # the deviation that X adds to those rows' latents
+    effects: Floats  # on those rows' latents
+    doubt: Floats  # the deviation of those effects
     context: Context
 
 
-def _open_rows(season: Season, rows: Rows) -> float:
-    """Return a season's period, less its closed rows."""
-    if season.kind in (Clock.DAY, Clock.WEEK):
-        return season.width()
-    return season.period * len(rows.number) / (rows.number[-1] - rows.number[0] + 1)
+def _by_wall_clock(rows: Rows) -> Ints | None:
+    """Return the steps from the first row to each, if only a change of clocks disturbs them."""
+    if not rows.on_wall_clock():
+        return None
+    elapsed = rows.start - rows.start[0]
+    shifts = np.abs(elapsed - rows.step * np.arange(len(elapsed)))
+    return np.round(elapsed / rows.step).astype(int).clip(0) if shifts.max() <= _HOUR else None
+
+
+def _period(season: Season, rows: Rows) -> float:
+    """Return a season's period in open rows; or zero if skipped holidays break its phase."""
+    if season.kind not in (Clock.DAY, Clock.WEEK):
+        return season.period * len(rows.number) / (rows.number[-1] - rows.number[0] + 1)
+    if _by_wall_clock(rows) is None and (np.diff(season.slot(rows)) % season.width() != 1).any():
+        return 0.0
+    return season.width()
 
 
 def _effect(fit: Fit, columns: Regressors, components: set[Component]) -> Floats:
@@ -62,16 +75,13 @@ def _effect(fit: Fit, columns: Regressors, components: set[Component]) -> Floats
     return columns.times(coef, np.full(len(coef), UNDIFFERENCED))
 
 
-def _seasons_to_tell(fit: Fit, columns: Regressors) -> list[Season]:
-    """Return the two seasons that matter most, of those that the network can learn by itself."""
-    seasons = [
-        season
-        for season in fit.spec.seasons
-        if 2 <= _open_rows(season, fit.rows) <= LONGEST_HISTORY / _CYCLES_IN_VIEW
-    ]
+def _seasons_to_tell(fit: Fit, rows: Rows, columns: Regressors) -> list[tuple[float, str]]:
+    """Return the periods and names of the two chief seasons that the network can learn itself."""
+    every = ((_period(season, rows), season.name) for season in fit.spec.seasons)
+    seasons = [one for one in every if 2 <= one[0] <= LONGEST_HISTORY / _CYCLES_IN_VIEW]
     if len(seasons) > 2:
-        seasons.sort(key=lambda season: -_effect(fit, columns, {season.name}).var())
-    return sorted(seasons[:2], key=lambda season: _open_rows(season, fit.rows))
+        seasons.sort(key=lambda one: -_effect(fit, columns, {one[1]}).var())
+    return sorted(seasons[:2])
 
 
 def _can_speak(fit: Fit, values: Floats, effects: Floats) -> np.ndarray:
@@ -87,71 +97,79 @@ def _can_speak(fit: Fit, values: Floats, effects: Floats) -> np.ndarray:
     )
 
 
-def _doubt(fit: Fit, outlook: Outlook) -> Floats:
-    """Return the deviation (series, step) that X adds: through its future, and its coefficients."""
+def _doubt(fit: Fit, rows: Rows, of_x: set[Component]) -> Floats:
+    """Return the deviation (series, step) that the doubt about X's coefficients adds."""
     (length, n), design = fit.values.shape, fit.encoding.design
-    steps, source = len(outlook.rows.number) - length, spread_over_draws(fit, _DOUBT_PATHS)
-    of_x = [isinstance(column.component, int) for column in design.describe()]
-    if not any(of_x):
+    steps = len(rows.number) - length
+    if not of_x:
         return np.zeros((n, steps))
-    recent = regressors(design, outlook.rows, max(length - _RECENT_ROWS, 0))
-    added = effect(fit, recent, fit.draws.coef[:, :, : len(of_x)] * of_x)
-    added = (added[:, -steps:] - added[:, :-steps].mean(axis=1, keepdims=True))[source]
-    return (added + outlook.uncertainty(source, length, steps)).std(axis=0).T
+    chosen = [column.component in of_x for column in design.describe()]
+    recent = regressors(design, rows, max(length - _RECENT_ROWS, 0))
+    added = effect(fit, recent, fit.draws.coef[:, :, : len(chosen)] * chosen)
+    return (added[:, -steps:] - added[:, :-steps].mean(axis=1, keepdims=True)).std(axis=0).T
 
 
-def _by_wall_clock(rows: Rows) -> Ints:
-    """Return each row's place in a sequence that keeps its phase when the clocks change."""
-    places = np.arange(len(rows.number))
-    if rows.on_wall_clock() and rows.step < DAY and np.ptp(rows.number) == places[-1]:
-        return np.round((rows.start - rows.start[0]) / rows.step).astype(int).clip(0)
-    return places
+def _layout(rows: Rows, known: int) -> tuple[Ints, Ints, Ints]:
+    """Return the rows that the network reads and those it forecasts, and each later row's step.
+
+    When the clocks change it reads a row twice, or not at all, so that its phases hold.
+    """
+    if (places := _by_wall_clock(rows)) is None:
+        places = np.arange(len(rows.number))
+    now = places[known - 1]
+    steps = np.maximum(places[known:] - now - 1, 0)
+    past = np.maximum.accumulate(places[:known]).searchsorted(np.arange(now + 1))
+    future = np.maximum.accumulate(steps).searchsorted(np.arange(steps.max() + 1))
+    return past, known + future, steps
 
 
 def _request(pool: Pool, rows: Rows) -> _Request:
     fit = list(pool.fits.values())[-1]  # which takes the most series through a fixed curve
-    length = len(fit.values)
+    length, design = len(fit.values), fit.encoding.design
     first, last = max(length - LONGEST_HISTORY, 0), length + farthest_step(length)
-    outlook = Outlook(fit, rows.take(slice(last)))
-    columns = regressors(fit.encoding.design, outlook.rows, first)
-    told = _seasons_to_tell(fit, columns)
-    every = {column.component for column in fit.encoding.design.describe()}
-    effects = _effect(fit, columns, every - {LEVEL, *(season.name for season in told)})
+    rows = Outlook(fit, rows.take(slice(last))).rows
+    columns = regressors(design, rows, first)
+    told = _seasons_to_tell(fit, rows.take(slice(first, length)), columns)
+    left_in = {LEVEL, *design.unknown, *(name for _, name in told)}
+    taken_out = {column.component for column in design.describe()} - left_in
+    of_x: set[Component] = {name for name in taken_out if isinstance(name, int)}
+    effects, guide = (_effect(fit, columns, names) for names in (taken_out, of_x))
     values = with_censored_filled(fit).T[:, first:].copy()
     series = np.flatnonzero(_can_speak(fit, values, effects)).tolist()
     for i in series:
-        curve = fit.encoding.margins[i]
+        curve, before = fit.encoding.margins[i], effects[i, : length - first]
         if isinstance(curve, PowerMargin) and effects[i].any():
-            values[i] = curve.from_latents(
-                curve.to_latents(values[i]) - effects[i, : length - first]
-            )
+            values[i] = curve.from_latents(curve.to_latents(values[i]) - before)
         values[i] /= curve.support.pack
-    context = Context(tuple(_open_rows(season, fit.rows) for season in told), rows.step)
-    places, known = _by_wall_clock(outlook.rows.take(slice(first, None))), length - first
-    now = places[known - 1]
-    steps = np.maximum(places[known:] - now - 1, 0)
-    latest = np.maximum.accumulate(places[:known]), np.maximum.accumulate(steps)
-    past, future = (np.searchsorted(own, np.arange(own[-1] + 1)) for own in latest)
-    past = past[: now + 1]
-    doubt = _doubt(fit, outlook)
-    effects = effects[series][:, np.append(past, known + future)]
-    return _Request(fit, series, values[series][:, past], effects, steps, doubt[series], context)
+    past, future, steps = _layout(rows.take(slice(first, None)), length - first)
+    return _Request(
+        fit=fit,
+        series=series,
+        values=values[series][:, past],
+        guide=guide[series][:, np.append(past, future)],
+        steps=steps,
+        effects=effects[series, length - first :],
+        doubt=_doubt(fit, rows, of_x)[series],
+        context=Context(tuple(period for period, _ in told), rows.step),
+    )
 
 
-def _opinion(request: _Request, found: Floats, horizon: int) -> Opinion:
+def _opinion(pool: Pool, request: _Request, found: Floats, horizon: int) -> Opinion:
     length, n = request.fit.values.shape
     out, steps = np.full((horizon, n, len(LEVELS)), np.nan), request.steps
     for j, i in enumerate(request.series):
         curve, effects = request.fit.encoding.margins[i], request.effects[j]
         own = found[j, steps] * curve.support.pack
-        if isinstance(curve, PowerMargin) and effects.any():
-            z = curve.to_latents(own) + effects[steps - found.shape[1], None]
+        if isinstance(curve, PowerMargin) and (effects.any() or request.doubt[j].any()):
+            z = curve.to_latents(own) + effects[:, None]
             middle, added = z[:, [len(LEVELS) // 2]], request.doubt[j, :, None] * ndtri(LEVELS)
             own = curve.inverse(middle + np.sign(LEVELS - 0.5) * np.hypot(z - middle, added))
         edge = curve.support.half_step()
         out[: len(steps), i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
     fading = np.clip(2 - 2 * np.arange(1, horizon + 1) / farthest_step(length), 0, 1)
-    return Opinion(NETWORK, out, _PRIOR * fading[:, None])
+    # The models get a step at each past shift, and foresee none. That is a fault if shifts recur.
+    shifts = np.bincount(pool.anomalies.shifts.series, minlength=n).clip(1)
+    return Opinion(NETWORK, out, (1 - (1 - _PRIOR) / shifts**2) * fading[:, None])
 
 
 def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:
@@ -159,13 +177,13 @@ def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:
     requests = [_request(*table) for table in tables]
     alike = defaultdict(list)
     for j, request in enumerate(requests):
-        alike[request.context, request.values.shape[1], request.effects.shape[1]].append(j)
+        alike[request.context, request.values.shape[1], request.guide.shape[1]].append(j)
     opinions = {}
     for (context, *_), members in alike.items():
         values = np.vstack([requests[j].values for j in members])
-        found = quantiles(values, np.vstack([requests[j].effects for j in members]), context)
+        found = quantiles(values, np.vstack([requests[j].guide for j in members]), context)
         edges = np.cumsum([len(requests[j].series) for j in members])
         for j, own in zip(members, np.split(found, edges[:-1]), strict=True):
             horizon = len(tables[j][1].number) - len(requests[j].fit.values)
-            opinions[j] = _opinion(requests[j], own, horizon)
+            opinions[j] = _opinion(tables[j][0], requests[j], own, horizon)
     return [opinions[j] for j in range(len(tables))]

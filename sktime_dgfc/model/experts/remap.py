@@ -24,7 +24,9 @@ class Opinion(NamedTuple):
 
     name: str  # of its component
     quantiles: Floats  # (step, series, level) at LEVELS, rising; NaN abstains
-    prior: Floats  # (step, 1) its share beside all earlier experts, before the widths count
+    prior: (
+        Floats  # (step, series or 1) its share beside all earlier experts, before the widths count
+    )
     narrowest: float = 0.0  # of the models' width: the further below this, the less it is believed
     has_zeros: bool = False  # whether it describes the structural zeros too
 
