@@ -22,7 +22,6 @@ import auto_speed
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sktime_dgfc.model.stages import in_step
 from statsmodels.tsa.api import DynamicFactorMQ
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from timing import in_new_process, in_turns, show
@@ -43,7 +42,7 @@ def sampler(y, sampling, seed=0):
     table, spec = Table(fit.values, fit.rows), fit.spec
     found = plain_survey(table, Wishes((), (), spec.nonnegative, spec.bounds), trend=False)
     watch = Watch(sampling.n_threads)
-    return lambda: sample(in_step([prepare_run(spec, table, found, sampling, seed)]), watch)[0]
+    return lambda: sample([prepare_run(spec, table, found, sampling, seed)], watch)[0]
 
 
 def synthetic(length, n):

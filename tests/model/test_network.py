@@ -1,8 +1,5 @@
 """The pretrained network, alone and as Auto's expert; and how it is trained."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,15 +67,6 @@ def test_an_instance_is_forecast_alike_in_any_panel(y):
     panel = pd.concat({"a": y, "b": 2 * y})
     alone, among = (auto().fit(part).predict([1, 2]) for part in (panel.loc[["b"]], panel))
     pd.testing.assert_frame_equal(alone.loc["b"], among.loc["b"])
-
-
-@pytest.mark.slow
-def test_a_forecast_never_imports_pytorch():
-    code = (
-        "import sys, pandas, sktime_dgfc; y = pandas.Series([3.0, 1, 4, 1, 5, 9, 2, 6]);"
-        "sktime_dgfc.AutoDGFCForecaster().fit(y).predict([1]); sys.exit('torch' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.slow

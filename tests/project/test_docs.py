@@ -148,8 +148,8 @@ def test_examples_on_the_papers_data(monkeypatch, paper_folder, tmp_path):
 SIDE_ROOMS = {"experts", "metrics", "plotting", "simulate", "datasets"}
 FORBIDDEN = {
     "kernels": {"model", "forecasting", "pandas", "sktime", "skpro", "scipy"} | SIDE_ROOMS,
-    "model": {"forecasting", "pandas", "sktime", "skpro"} | SIDE_ROOMS,
-    "forecasting": SIDE_ROOMS,
+    "model": {"forecasting", "pandas", "sktime", "skpro", "torch"} | SIDE_ROOMS,
+    "forecasting": {"torch"} | SIDE_ROOMS,
 }
 
 

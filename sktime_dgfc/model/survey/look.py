@@ -17,7 +17,6 @@ from ..table import Table
 from ..terms.design import Design
 from ..terms.easter import Easter
 from ..terms.months import MonthMix
-from ..terms.profile import learn_profile
 from ..terms.steps import Steps
 from ..terms.term import Term
 from .candidates import Candidates
@@ -31,7 +30,7 @@ from .effects import (
     straight_terms,
 )
 from .festivals import festival_entrants
-from .offers import NARROW, Offer, Turn, holiday_offers, month_offers, season_offers
+from .offers import Offer, Turn, holiday_offers, month_offers, season_offers
 from .periods import find_periods
 
 _STRAIGHT_BEYOND = 2.0  # times the record: no data support a curve that bends on further
@@ -170,14 +169,6 @@ def _broad_terms(
     return candidates, curves, z
 
 
-def _add_profiles(candidates: Candidates, z: Floats, seasons: Seasons) -> None:
-    for season in seasons:
-        if season.width() > NARROW and season.kind is not Clock.YEAR:
-            candidates.add(
-                [learn_profile(season, candidates.rows, candidates.pilot().residuals(z))]
-            )
-
-
 def survey(table: Table, wishes: Wishes, steps: Steps | None = None) -> Survey:
     """Look at a table, and let the data choose its terms: the broad ones first, and then finer."""
     given, supports = wishes.seasons, supports_of(table.values, wishes)
@@ -185,7 +176,6 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None) -> Survey:
     if wishes.search and (found := _new_seasons(candidates, z, wishes)):
         wishes = wishes._replace(seasons=tuple(sorted(given + found, key=lambda s: s.period)))
         candidates, curves, z = _broad_terms(table, wishes, steps, supports)
-        _add_profiles(candidates, z, found)
     if given:
         candidates.add_sharp_dates(z)
     candidates.add_what_helps(z, Turn.FINE)
@@ -194,7 +184,6 @@ def survey(table: Table, wishes: Wishes, steps: Steps | None = None) -> Survey:
     if shapes := earned_shapes(candidates, known, z, wishes.seasons, wishes.holidays):
         candidates.add(shapes)
         curves, z = power_margins(table.values.T, supports, False, candidates.pilot())
-    _add_profiles(candidates, z, given)
     doubt_straight_terms(candidates, z)
     candidates.add(
         earned_leads(candidates, [signals[j] for j in wishes.unknown], z, wishes.seasons)

@@ -50,7 +50,7 @@ _WEEKDAY_BANDS = (Band(1, 4, 0.5), Band(5, 12, 0.25))  # of how a day's shape di
 _MONTH_BANDS = {Turn.BROAD: Band(1, 3, 1.0), Turn.FINE: Band(4, 15, 0.5)}
 _SMOOTH_WEEK_BAND = Band(1, 6, 1.0)  # the seventh is the day's first
 _HOLIDAY_BAND = Band(1, _MAIN_HARMONICS, 0.5)
-NARROW = 24  # rows of a season that gets all of its harmonics
+_NARROW = 24  # rows of a season that gets all of its harmonics
 _ROWS_A_HARMONIC = 4
 _FINE_CHANCE = 0.2  # most seasons have a fine shape, which two or three cycles can only hint at
 _MOST_DRIFTS = 3  # half-cosines over the history
@@ -76,7 +76,7 @@ def waves_of(season: Season, band: Band, length: int, *variant: object) -> Itera
 
 def _fixed_shape(season: Season, length: int) -> Iterator[Offer]:
     for band in _BANDS:
-        main = band.high <= _MAIN_HARMONICS or season.width() <= NARROW
+        main = band.high <= _MAIN_HARMONICS or season.width() <= _NARROW
         if season.kind is Clock.WEEK:  # a week is not smooth
             band = band._replace(sd=1.0)
         for waves in waves_of(season, band, length):
