@@ -29,8 +29,10 @@ class Stage(NamedTuple):
     mix: Mix
 
 
-# The first stage leaves the network too wary of series that are as regular as they look.
-STAGES = [Stage(12_000, 2e-3, Mix(0.22, 0.0)), Stage(5_500, 1e-3, Mix(0.3, 0.25))]
+# The base is too wary of series that are as regular as they look, so two branches go on from it.
+# The shipped weights are the mean of all three, which beats each of them on real tasks.
+BASE = Stage(12_000, 2e-3, Mix(tidy=0.22, textbook=0.0))
+BRANCHES = [Stage(2_500, 8e-4, Mix(0.55, 0.0)), Stage(5_500, 1e-3, Mix(0.3, 0.25))]
 
 
 def first_weights(inputs):
@@ -125,6 +127,12 @@ def train(stage, seed, weights=None, kept=KEPT):
     return {name: weight.detach().half() for name, weight in weights.items()}
 
 
+def average(networks):
+    """Return the mean of some networks' weights."""
+    stacked = {name: torch.stack([one[name] for one in networks]) for name in networks[0]}
+    return {name: weights.float().mean(0).half() for name, weights in stacked.items()}
+
+
 def save(weights, path):
     """Write the weights, without pickle."""
     np.savez(path, **{name: weight.numpy() for name, weight in weights.items()})
@@ -137,7 +145,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     with threadpool_limits(1):
-        trained = None
-        for number, stage in enumerate(STAGES):
-            trained = train(stage, len(STAGES) * arguments.seed + number, trained)
-    save(trained, arguments.out)
+        base = train(BASE, 2 * arguments.seed)
+        branches = [train(stage, 2 * arguments.seed + 1, base) for stage in BRANCHES]
+    save(average([base, *branches]), arguments.out)

@@ -74,13 +74,13 @@ def test_training_learns_repeats_itself_and_writes_what_forecasts_read(tmp_path)
     torch = pytest.importorskip("torch", reason="needs the training extra")
     import train
 
-    stages = (train.STAGES[0]._replace(updates=updates) for updates in (60, 60, 0))
+    stages = (train.BASE._replace(updates=updates) for updates in (60, 60, 0))
     weights, again, untrained = (train.train(stage, seed=1, kept=4000) for stage in stages)
-    inputs, truth = train.Examples(np.random.default_rng(2), 4000, train.STAGES[1].mix).batch()
+    inputs, truth = train.Examples(np.random.default_rng(2), 4000, train.BRANCHES[1].mix).batch()
     assert all(torch.equal(weights[name], again[name]) for name in weights)
     assert train.losses(weights, inputs, truth)[1] < train.losses(untrained, inputs, truth)[1] - 0.1
 
-    train.save(weights, tmp_path / "weights.npz")
+    train.save(train.average([weights, again]), tmp_path / "weights.npz")
     saved = {n: w.astype(np.float32) for n, w in np.load(tmp_path / "weights.npz").items()}
     shipped = perceptron.shipped_weights()
     assert {n: w.shape for n, w in saved.items()} == {n: w.shape for n, w in shipped.items()}

@@ -15,6 +15,7 @@ from ..result import Fit, generator
 
 _LOW, _MIDDLE, _HIGH = np.searchsorted(LEVELS, [0.099, 0.499, 0.899])
 _WIDTH_PRIOR = 0.05  # of the experts' mean width, added to each
+_FAT_TAILS = 5.0  # the 98% interval over the 80% one: 1.8 for a normal, and 10 for a Cauchy
 _TIE_BREAK = 1e-9  # of a cell's size
 _LONGEST_TAIL, _FAR = 3.0, 1e6  # times the distance from the median to the outermost quantile
 
@@ -39,11 +40,15 @@ class Opinion(NamedTuple):
         return self._replace(quantiles=quantiles, prior=self.prior[steps])
 
 
+def _width(quantiles: Floats) -> Floats:
+    """Return the 80% interval's width; or more, if the tails are so long as to decide a mean."""
+    tails = (quantiles[..., -1] - quantiles[..., 0]) / _FAT_TAILS
+    return np.maximum(quantiles[..., _HIGH] - quantiles[..., _LOW], tails)
+
+
 def _weights(own: Floats, opinions: Sequence[Opinion]) -> Floats:
     """Return the weights (expert, step, series, 1), the models' first."""
-    widths = np.array(
-        [q[..., _HIGH] - q[..., _LOW] for q in (own, *(o.quantiles for o in opinions))]
-    )
+    widths = np.array([_width(q) for q in (own, *(opinion.quantiles for opinion in opinions))])
     priors = np.ones(widths.shape)
     for j, opinion in enumerate(opinions, 1):
         priors[j] = opinion.prior * ~np.isnan(widths[j])
