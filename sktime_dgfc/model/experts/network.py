@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...kernels.tuples import Floats, Ints
+from ..calendar.rhythms import rhythm_slots
 from ..calendar.rows import Rows
 from ..calendar.seasons import Clock, Season
 from ..margins.power import PowerMargin
@@ -154,9 +155,25 @@ def _request(pool: Pool, rows: Rows) -> _Request:
     )
 
 
-def _opinion(pool: Pool, request: _Request, found: Floats, horizon: int) -> Opinion:
+def _prior(pool: Pool, rows: Rows) -> Floats:
+    """Return the network's share (step, series), before the widths count.
+
+    The models get a step at each past shift and foresee none, which is a fault if shifts recur.
+    The network is slow to see that some phases are noisier, and so is too narrow there.
+    """
+    fit = pool.lead()
+    length, n = fit.values.shape
+    shifts = np.bincount(pool.anomalies.shifts.series, minlength=n).clip(1)
+    slots = rhythm_slots(fit.encoding.rhythms, rows.take(slice(length, None)))
+    precisions = fit.draws.rhythm.mean(axis=0).T[slots].prod(axis=0)
+    odds = (shifts**2 / (1 - _PRIOR) - 1) * np.minimum(precisions, 1)
+    fading = 2 - 2 * np.arange(1, len(odds) + 1) / farthest_step(length)
+    return odds / (1 + odds) * fading.clip(0, 1)[:, None]
+
+
+def _opinion(pool: Pool, rows: Rows, request: _Request, found: Floats) -> Opinion:
     length, n = request.fit.values.shape
-    out, steps = np.full((horizon, n, len(LEVELS)), np.nan), request.steps
+    out, steps = np.full((len(rows.number) - length, n, len(LEVELS)), np.nan), request.steps
     for j, i in enumerate(request.series):
         curve, effects = request.fit.encoding.margins[i], request.effects[j]
         own = found[j, steps] * curve.support.pack
@@ -166,10 +183,7 @@ def _opinion(pool: Pool, request: _Request, found: Floats, horizon: int) -> Opin
             own = curve.inverse(middle + np.sign(LEVELS - 0.5) * np.hypot(z - middle, added))
         edge = curve.support.half_step()
         out[: len(steps), i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
-    fading = np.clip(2 - 2 * np.arange(1, horizon + 1) / farthest_step(length), 0, 1)
-    # The models get a step at each past shift, and foresee none. That is a fault if shifts recur.
-    shifts = np.bincount(pool.anomalies.shifts.series, minlength=n).clip(1)
-    return Opinion(NETWORK, out, (1 - (1 - _PRIOR) / shifts**2) * fading[:, None])
+    return Opinion(NETWORK, out, _prior(pool, rows))
 
 
 def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:
@@ -184,6 +198,5 @@ def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:
         found = quantiles(values, np.vstack([requests[j].guide for j in members]), context)
         edges = np.cumsum([len(requests[j].series) for j in members])
         for j, own in zip(members, np.split(found, edges[:-1]), strict=True):
-            horizon = len(tables[j][1].number) - len(requests[j].fit.values)
-            opinions[j] = _opinion(tables[j][0], requests[j], own, horizon)
+            opinions[j] = _opinion(*tables[j], requests[j], own)
     return [opinions[j] for j in range(len(tables))]

@@ -55,10 +55,11 @@ def test_bursts_are_listed_and_widen_no_interval(rng):
 @pytest.mark.parametrize("ago, new", [(4, 150), (10, 60), (40, 112)])
 def test_after_a_break_the_interval_is_about_the_new_level(rng, ago, new):
     y = daily(np.where(np.arange(200) < 200 - ago, 100, new) + rng.normal(0, 3, 200))
-    forecaster = auto().fit(y)
-    assert found(forecaster, "break") == [y.index[-ago]]
-    interval = forecaster.predict_interval([1, 20], coverage=0.9)
-    np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=4)
+    for network, slack in ((False, 4), (True, 8)):  # which allows that the shift may pass
+        forecaster = auto(network=network).fit(y)
+        assert found(forecaster, "break") == [y.index[-ago]]
+        interval = forecaster.predict_interval([1, 20], coverage=0.9)
+        np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=slack)
 
 
 def test_ordinary_series_have_next_to_no_anomalies(rng):

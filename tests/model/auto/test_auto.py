@@ -17,7 +17,10 @@ def widths(forecaster, fh):
 
 @pytest.mark.parametrize(
     "make",
-    [auto, lambda: dgfc(own_dynamics="cycle", margin="power", n_warmup=200, n_draws=1000)],
+    [
+        lambda: auto(network=False),
+        lambda: dgfc(own_dynamics="cycle", margin="power", n_warmup=200, n_draws=1000),
+    ],
     ids=["auto", "dgfc"],
 )
 def test_an_ar2_with_a_cycle_gets_its_true_interval(make, rng):
