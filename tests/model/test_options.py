@@ -6,8 +6,6 @@ import pytest
 from conftest import ar1, auto, cube, dgfc
 from scipy.stats import norm, sem
 
-from sktime_dgfc import AutoDGFCForecaster
-
 LEVELS = np.arange(1, 200) / 200
 
 
