@@ -89,3 +89,9 @@ def test_training_learns_repeats_itself_and_writes_what_forecasts_read(tmp_path)
         found = perceptron.forward(arrays, Inputs(*(part.numpy() for part in inputs)))
         expected = perceptron.forward(tensors, inputs, torch).numpy()
         np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+def test_a_rise_that_only_many_series_together_show_stays_in_their_total(rng):
+    level = np.append(np.zeros(52), np.linspace(0, 1.2, 8))
+    y = pd.DataFrame(20 + level[:, None] + rng.normal(size=(60, 60)))
+    assert auto().fit(y).predict([1, 2]).mean(axis=None) > 20.9

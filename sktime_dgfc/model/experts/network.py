@@ -183,7 +183,7 @@ def _opinion(pool: Pool, rows: Rows, request: _Request, found: Floats) -> Opinio
             own = curve.inverse(middle + np.sign(LEVELS - 0.5) * np.hypot(z - middle, added))
         edge = curve.support.half_step()
         out[: len(steps), i] = own.clip(curve.support.floor - edge, curve.support.ceiling + edge)
-    return Opinion(NETWORK, out, _prior(pool, rows))
+    return Opinion(NETWORK, out, _prior(pool, rows), one_by_one=True)
 
 
 def network_opinions(tables: Sequence[tuple[Pool, Rows]]) -> list[Opinion]:

@@ -16,6 +16,7 @@ from ..result import Fit, generator
 _LOW, _MIDDLE, _HIGH = np.searchsorted(LEVELS, [0.099, 0.499, 0.899])
 _WIDTH_PRIOR = 0.05  # of the experts' mean width, added to each
 _FAT_TAILS = 5.0  # the 98% interval over the 80% one: 1.8 for a normal, and 10 for a Cauchy
+_FEW_SERIES = 8  # in which the models see little that one series does not show
 _TIE_BREAK = 1e-9  # of a cell's size
 _LONGEST_TAIL, _FAR = 3.0, 1e6  # times the distance from the median to the outermost quantile
 
@@ -30,6 +31,7 @@ class Opinion(NamedTuple):
     )
     narrowest: float = 0.0  # of the models' width: the further below this, the less it is believed
     has_zeros: bool = False  # whether it describes the structural zeros too
+    one_by_one: bool = False  # whether it has seen each series without the others
 
     def at(self, steps: Ints, zero_chance: Floats) -> "Opinion":
         """Return the view of some steps, given that their cells are not structural zeros."""
@@ -59,6 +61,19 @@ def _weights(own: Floats, opinions: Sequence[Opinion]) -> Floats:
         np.maximum(width, least**2 / (width + _WIDTH_PRIOR), out=width)
     weights = priors / (widths + _WIDTH_PRIOR) ** 2
     return (weights / weights.sum(axis=0))[..., None]
+
+
+def _less_common_part(own: Floats, opinion: Opinion) -> Opinion:
+    """Take out most of what an opinion would move all of many series by.
+
+    A common trend that is lost in each one's noise is plain to the models, which see them together.
+    """
+    units = np.hypot(_width(own), _width(opinion.quantiles))
+    moves = (opinion.quantiles[..., _MIDDLE] - own[..., _MIDDLE]) / (units + np.finfo(float).tiny)
+    count = np.isfinite(moves).sum(axis=1, keepdims=True).clip(_FEW_SERIES)
+    common = np.nan_to_num(moves).clip(-1, 1).sum(axis=1, keepdims=True) / count
+    shift = (1 - _FEW_SERIES / count) * common * units
+    return opinion._replace(quantiles=opinion.quantiles - shift[..., None])
 
 
 def _with_tails(own: Floats, pooled: Floats, extremes: Floats) -> tuple[Floats, Floats]:
@@ -93,6 +108,7 @@ class Remap:
         self._grain = np.maximum(steps, _TIE_BREAK * np.where(sizes > 0, sizes, 1.0))
         ordered = np.sort(self._untied(paths))
         own = ordered[..., np.ceil(LEVELS * len(paths) - 1e-9).astype(int) - 1]
+        opinions = [_less_common_part(own, o) if o.one_by_one else o for o in opinions]
         weights = _weights(own, opinions)
         free = np.isnan(self._bounds_at(own))  # an average would lift the mass off a bound
         moves = [
