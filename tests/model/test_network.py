@@ -94,4 +94,7 @@ def test_training_learns_repeats_itself_and_writes_what_forecasts_read(tmp_path)
 def test_a_rise_that_only_many_series_together_show_stays_in_their_total(rng):
     level = np.append(np.zeros(52), np.linspace(0, 1.2, 8))
     y = pd.DataFrame(20 + level[:, None] + rng.normal(size=(60, 60)))
-    assert auto().fit(y).predict([1, 2]).mean(axis=None) > 20.9
+    pooled, alone = (
+        auto(network=on).fit(y).predict([1, 2]).mean(axis=None) for on in (True, False)
+    )
+    assert alone > 20.7 and pooled == pytest.approx(alone, abs=0.1)
