@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from .forecasting.inputs.frames import Key, rows_by_instance
+from .forecasting.inputs.frames import FRAME_TYPES, Key, rows_by_instance
 from .forecasting.inputs.grid import Grid, horizon_rows, positions
 from .forecasting.inputs.timeline import regular_index
 from .forecasting.totals import panel_index
 from .kernels.tuples import Floats
 
 __all__ = ["Chronos2"]
-
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
 @lru_cache(4)
@@ -73,8 +71,8 @@ class Chronos2(BaseForecaster):
     _tags = {
         "authors": "sktime-dgfc developers",
         "maintainers": "sktime-dgfc developers",
-        "y_inner_mtype": _FRAMES,
-        "X_inner_mtype": _FRAMES,
+        "y_inner_mtype": FRAME_TYPES,
+        "X_inner_mtype": FRAME_TYPES,
         "capability:multivariate": True,
         "capability:exogenous": True,
         "capability:categorical_in_X": False,

@@ -24,7 +24,7 @@ from .cautions import convergence_cautions, data_cautions, name_of
 from .distribution import PathDistribution, paths_frame
 from .horizon import Asked, ask, incomplete_rows, last_rows, origins, row_labels
 from .inputs.arguments import check_bounds, check_choice, check_count, check_threads, per_column
-from .inputs.frames import rows_by_instance, with_columns
+from .inputs.frames import FRAME_TYPES, rows_by_instance, with_columns
 from .inputs.holidays import Sealed, is_calendar
 from .inputs.scenarios import as_ranges
 from .instance import Recipe
@@ -32,7 +32,6 @@ from .outside import check_expert, with_expert
 from .summaries import path_mean, quantiles, shortest_intervals
 from .tasks import Settings
 
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _LIBRARIES = ("sktime_dgfc", "sktime", "skbase")
 
 
@@ -50,8 +49,8 @@ class BaseDGFCForecaster(Boundary):
     _tags = {
         "authors": "sktime-dgfc developers",
         "maintainers": "sktime-dgfc developers",
-        "y_inner_mtype": _FRAMES,
-        "X_inner_mtype": _FRAMES,
+        "y_inner_mtype": FRAME_TYPES,
+        "X_inner_mtype": FRAME_TYPES,
         "capability:multivariate": True,
         "capability:exogenous": True,
         "capability:categorical_in_X": True,

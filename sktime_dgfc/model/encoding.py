@@ -94,7 +94,7 @@ def _curves_of_changes(
 
 def _check_censoring(spec: Spec, table: Table) -> None:
     """Refuse censored values of a differenced series: they put no bound on any one change."""
-    for i in np.flatnonzero(np.isfinite(table.lower_bounds()).any(axis=0)).tolist():
+    for i in np.flatnonzero(table.censored_series()).tolist():
         if spec.differences[i]:
             raise SeriesError(
                 i,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+FRAME_TYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # as sktime names them
 Key = tuple[Hashable, ...]  # a panel instance's labels; empty for a single table
 _ISO_DATE = r"\d{4}-\d{2}(-\d{2}([ T]\d{2}:\d{2}(:\d{2}(\.\d+)?)?)?)?"
 

@@ -69,10 +69,15 @@ def _period(season: Season, rows: Rows) -> float:
     return season.width()
 
 
+def _coefficients(fit: Fit, components: set[Component]) -> Floats:
+    """Return the draws (draw, series, column), with zero for the columns of other components."""
+    chosen = [column.component in components for column in fit.encoding.design.describe()]
+    return fit.draws.coef[:, :, : len(chosen)] * chosen
+
+
 def _effect(fit: Fit, columns: Regressors, components: set[Component]) -> Floats:
     """Return (series, row): what some components add to the latents, on average."""
-    chosen = [column.component in components for column in fit.encoding.design.describe()]
-    coef = fit.draws.coef[:, :, : len(chosen)].mean(axis=0) * chosen
+    coef = _coefficients(fit, components).mean(axis=0)
     return columns.times(coef, np.full(len(coef), UNDIFFERENCED))
 
 
@@ -104,9 +109,8 @@ def _doubt(fit: Fit, rows: Rows, of_x: set[Component]) -> Floats:
     steps = len(rows.number) - length
     if not of_x:
         return np.zeros((n, steps))
-    chosen = [column.component in of_x for column in design.describe()]
     recent = regressors(design, rows, max(length - _RECENT_ROWS, 0))
-    added = effect(fit, recent, fit.draws.coef[:, :, : len(chosen)] * chosen)
+    added = effect(fit, recent, _coefficients(fit, of_x))
     return (added[:, -steps:] - added[:, :-steps].mean(axis=1, keepdims=True)).std(axis=0).T
 
 
