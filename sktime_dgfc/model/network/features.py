@@ -5,11 +5,15 @@ decides. Its seasons are then taken out. The network is shown what is left, and 
 a few dozen plain forecasts, among which it chooses.
 """
 
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .reading import CYCLES, LONGEST_HISTORY, Reading
+from .cycles import read_analogues, read_cycles, read_repeats, read_shape
+from .levels import read_growth, read_guide, read_levels, read_rest, typical_errors
+from .reading import LONGEST_HISTORY, Reading
+from .sheet import Layout, Sheet, column_names, joined, layout_of
 from .summaries import TINY, Array, known, weighted_quantiles
 from .units import Transform, log_size, soft
 
@@ -41,27 +45,81 @@ def farthest_step(length: int) -> int:
     return min(length + 16, 1024)
 
 
-def _joined(parts: list[Array], shape: tuple[int, ...]) -> Array:
-    """Join arrays along their last axis, each spread over the given shape."""
-    out, first = np.empty((*shape, sum(part.shape[-1] for part in parts)), np.float32), 0
-    for part in parts:
-        out[..., first : first + part.shape[-1]] = part
-        first += part.shape[-1]
-    return out
-
-
-def _kind(past: Array, transform: Transform, zero: Array, context: Context) -> list[Any]:
-    """Return what kind of rows and values these are."""
+def _read_kind(sheet: Sheet, past: Array, transform: Transform, context: Context) -> None:
+    """Read what kind of rows and values these are."""
     whole = (known(past) == np.round(known(past))).all(axis=1, keepdims=True)
-    return [
-        np.arange(len(_CLOCKS) + 1) == np.searchsorted(_CLOCKS, context.seconds),
-        np.log([past.shape[1]]) / 4,
-        np.log((~np.isnan(past)).sum(axis=1, keepdims=True)) / 4,
-        whole * np.minimum(1 / transform.scale, 3),
-        ~(past < 0).any(axis=1, keepdims=True),
-        (past == 0).mean(axis=1, keepdims=True),
-        soft(zero),
-    ]
+    sheet.history.update(
+        clock=np.arange(len(_CLOCKS) + 1) == np.searchsorted(_CLOCKS, context.seconds),
+        length=np.log([past.shape[1]]) / 4,
+        count=np.log((~np.isnan(past)).sum(axis=1, keepdims=True)) / 4,
+        whole_step=whole * np.minimum(1 / transform.scale, 3),
+        nonnegative=~(past < 0).any(axis=1, keepdims=True),
+        zeros=(past == 0).mean(axis=1, keepdims=True),
+        zero=soft(transform.apply(np.zeros((len(past), 1)))),
+    )
+
+
+class _Gathered(NamedTuple):
+    sheet: Sheet
+    transform: Transform
+    simplest: Array  # (n, step, 1) the present level, and the seasons
+    errors: Array
+    limits: Array
+
+
+def _gather(values: Array, guide: Array, context: Context, steps: Array) -> _Gathered:
+    n, length = values.shape
+    past = values[:, ::-1][:, :LONGEST_HISTORY]
+    recency = 1 / (np.arange(past.shape[1]) + 2 * max(4, *context.periods[:1], 0))
+    marks = weighted_quantiles(past, recency, _QUANTILES)
+    spans = (marks[:, [6, 7, 8]] - marks[:, [2, 1, 0]]) / [2.5, 25, 2500]
+    scale = np.maximum(spans.max(axis=1, keepdims=True), 1e-9 * np.abs(marks[:, 4:5]))
+    transform = Transform(marks[:, 4:5], np.where(scale > 0, scale, TINY))
+    marks, zero = transform.apply(marks), transform.apply(np.zeros((n, 1)))[..., None]
+
+    series, sheet = Reading(transform.apply(past), context.periods, steps), Sheet.empty()
+    _read_kind(sheet, past, transform, context)
+    sheet.history["quantiles"], sheet.forecasts["quantiles"] = marks / 2, marks[:, None]
+    read_rest(series, sheet)
+    read_levels(series, sheet)
+    read_growth(series, sheet, past, transform)
+    errors = typical_errors(series, sheet)
+    for j in range(len(context.periods)):
+        season = Sheet.empty()
+        read_shape(series, season, j)
+        read_cycles(series, season, j, zero)
+        read_repeats(series, season, j)
+        if j == 0:
+            read_analogues(series, season)
+        sheet.add(season, f"season_{j}_")
+    guide = guide.astype(np.float32)
+    before, ahead = guide[:, length - 1 :: -1][:, :LONGEST_HISTORY], guide[:, length - 1 + steps]
+    read_guide(series, sheet, before, ahead)
+
+    simplest, h = series.level[..., None] + series.season, steps[:, None]
+    sheet.steps.update(
+        error_growth=log_size(errors / series.error[..., None]),
+        error=np.log(errors) / 2,
+        simplest=simplest / 2,
+        above_zero=soft((simplest - zero) / errors),
+        horizon=np.hstack([np.log(h) / 3, 1 / h, log_size(h / past.shape[1])]),
+    )
+    return _Gathered(sheet, transform, simplest, errors, marks[:, None, [0, -1]])
+
+
+@cache
+def _layouts() -> dict[str, Layout]:
+    """Return where each kind of input stands, as a series that has all of them shows."""
+    values, guide = np.arange(16.0)[None] % 5, np.zeros((1, 17))
+    sheet = _gather(values, guide, Context((2, 4), 3600), np.array([1])).sheet
+    return {kind: layout_of(parts) for kind, parts in sheet._asdict().items()}
+
+
+def input_names() -> dict[str, list[str]]:
+    """Return the names of the columns of those ``Inputs`` whose number can change."""
+    names = {kind: column_names(layout) for kind, layout in _layouts().items()}
+    shown = [f"{kind}: {name}" for kind in Sheet._fields[1:] for name in names[kind]]
+    return {kind: names[kind] for kind in ("history", "forecasts", "shifts")} | {"steps": shown}
 
 
 def read(values: Array, guide: Array, context: Context, steps: Array) -> tuple[Inputs, Transform]:
@@ -70,51 +128,25 @@ def read(values: Array, guide: Array, context: Context, steps: Array) -> tuple[I
     guide (n, T and the steps' rows) is an effect that has been taken out of the values already,
     in typical errors; or zero.
     """
-    n, length = values.shape
-    past = values[:, ::-1][:, :LONGEST_HISTORY]
-    recency = 1 / (np.arange(past.shape[1]) + 2 * max(4, *context.periods[:1], 0))
-    marks = weighted_quantiles(past, recency, _QUANTILES)
-    spans = (marks[:, [6, 7, 8]] - marks[:, [2, 1, 0]]) / [2.5, 25, 2500]
-    scale = np.maximum(spans.max(axis=1, keepdims=True), 1e-9 * np.abs(marks[:, 4:5]))
-    transform = Transform(marks[:, 4:5], np.where(scale > 0, scale, TINY))
-    marks, zero = transform.apply(marks), transform.apply(np.zeros((n, 1)))
-
-    reading = Reading(transform.apply(past), context.periods, steps)
-    reading.history += [*_kind(past, transform, zero, context), marks / 2]
-    reading.forecasts += [marks[:, None]]
-    reading.read_rest()
-    reading.read_levels()
-    reading.read_growth(past, transform)
-    errors = reading.typical_errors()
-    for j in range(len(CYCLES)):
-        if j >= len(context.periods):
-            reading.skip_season(j)
-            continue
-        reading.read_shape(j)
-        reading.read_cycles(j, zero[..., None])
-        if j == 0:
-            reading.read_analogues()
-    guide = guide.astype(np.float32)
-    reading.read_guide(
-        guide[:, length - 1 :: -1][:, :LONGEST_HISTORY], guide[:, length - 1 + steps]
+    sheet, transform, simplest, errors, limits = _gather(values, guide, context, steps)
+    layouts, shape = _layouts(), (len(values), len(steps))
+    history = joined(sheet.history, layouts["history"], shape[:1])
+    as_they_stand, forecasts, shifts, beside, sizes = (
+        joined(getattr(sheet, kind), layouts[kind], shape) for kind in Sheet._fields[1:]
     )
-
-    shape, simplest = (n, len(steps)), reading.level[..., None] + reading.season
-    forecasts, shifts = _joined(reading.forecasts, shape), known(_joined(reading.shifts, shape))
-    h = steps[:, None]
-    of_steps = [
-        *reading.by_step,
-        soft((_joined([forecasts, *reading.beside], shape) - simplest) / errors),
+    shown = [
+        as_they_stand,
+        soft((forecasts - simplest) / errors),
         soft(shifts / errors),
-        log_size(_joined(reading.sizes, shape) / errors),
-        log_size(errors / reading.error[..., None]),
-        np.log(errors) / 2,
-        simplest / 2,
-        soft((simplest - zero[..., None]) / errors),
-        np.hstack([np.log(h) / 3, 1 / h, log_size(h / past.shape[1])]),
+        soft((beside - simplest) / errors),
+        log_size(sizes / errors),
     ]
-    joined = _joined(reading.history, (n,)), _joined(of_steps, shape)
-    history, by_step = (known(a).clip(-_LARGEST, _LARGEST) for a in joined)
-    forecasts = np.where(np.isnan(forecasts), simplest, forecasts)
-    limits = _joined([marks[:, None, [0, -1]]], shape)
-    return Inputs(history, by_step, forecasts, shifts, errors, limits), transform
+    inputs = Inputs(
+        history=known(history).clip(-_LARGEST, _LARGEST),
+        steps=known(np.concatenate(shown, axis=-1)).clip(-_LARGEST, _LARGEST),
+        forecasts=np.where(np.isnan(forecasts), simplest, forecasts),
+        shifts=known(shifts),
+        errors=errors,
+        limits=np.tile(limits, (1, len(steps), 1)),
+    )
+    return inputs, transform

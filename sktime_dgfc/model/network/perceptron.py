@@ -57,7 +57,8 @@ def forward(weights: Mapping[str, Any], inputs: Inputs, library: Any = np) -> An
 def shipped_weights() -> dict[str, Floats]:
     """Return the weights that ``training/train.py`` made."""
     with resources.files(__package__).joinpath("weights.npz").open("rb") as file:
-        return {name: array.astype(np.float32) for name, array in np.load(file).items()}
+        stored = np.load(file)
+        return {key: stored[key].astype(np.float32) for key in stored if not key.endswith("names")}
 
 
 def quantiles(values: Floats, guide: Floats, context: Context) -> Floats:

@@ -52,6 +52,14 @@ def weighted_quantiles(z: Array, weights: Array, levels: Array) -> Array:
     return np.take_along_axis(ordered, np.array(places), 1)
 
 
+def order_statistics(values: Array, levels: list[float]) -> Array:
+    """Return quantiles along the last axis, of the values that are there."""
+    last = (~np.isnan(values)).sum(axis=-1, keepdims=True) - 1
+    places, ordered = np.maximum(last, 0) * np.array(levels), np.sort(values)
+    ends = (np.take_along_axis(ordered, f(places).astype(int), -1) for f in (np.floor, np.ceil))
+    return np.add(*ends) / 2
+
+
 class Windows:
     """Means over any runs of ages."""
 
