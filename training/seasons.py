@@ -26,13 +26,24 @@ def _peaks(world, period):
     return table if world.chance(0.75) else -table
 
 
+def wave(world, phases):
+    """What the sun drives: a sine, a little bent; or two peaks, as of heating and cooling."""
+    second = world.between(0.5, 2) if world.chance(0.2) else world.between(0.02, 0.3)
+    return np.sin(2 * np.pi * phases) + second * np.sin(4 * np.pi * (phases + world.rng.random()))
+
+
+def _wave(world, period):
+    return wave(world, _PHASES)
+
+
 def _ramp(world, period):
     return _PHASES * world.rng.choice([-1, 1])
 
 
 def shape(world, period, time):
     """Return a random shape of unit variance, at some times."""
-    kind = world.rng.choice([_harmonics, _peaks, _ramp], p=[0.76, 0.2, 0.04])
+    chances = [0.68, 0.18, 0.03, 0.11] if period > 11 else [0.72, 0.2, 0.04, 0.04]
+    kind = world.rng.choice([_harmonics, _peaks, _ramp, _wave], p=chances)
     table = kind(world, period)
     table = (table - table.mean()) / (table.std() + 1e-9)
     return table[np.round((time / period + world.rng.random()) * _POINTS).astype(int) % _POINTS]
@@ -49,30 +60,29 @@ def evolving(world, period, change=0.7):
     if world.chance(change):
         season *= np.exp(world.between(0.04, 0.4) * world.slow(memory))
     if world.chance(0.12 if change else 0.3):  # a size that grows or fades steadily
-        season *= np.linspace(*world.rng.uniform(0, 2, 2), world.length)
+        season *= np.interp(world.time, [0, 1.2], world.rng.uniform(0, 2, 2))
     if world.chance(change):
         size = world.between(0.05, 0.6)
         season += size * sum(shape(world, period, time) * world.slow(memory) for _ in range(2))
     if world.chance(change * 0.05):  # a new timetable
-        later = world.t > world.rng.integers(world.length)
+        later = world.time > world.rng.random()
         season += later * world.between(0.3, 1) * shape(world, period, time)
     return season
 
 
-def _days_off(world, day, days):
-    weekday = (day + world.rng.integers(days)) % days
-    off = weekday >= days - (1 if world.chance(0.2) else 2)
+def days_off(world, day, weekday):
+    """Mark the rows of weekends, and perhaps of holidays."""
+    off = weekday >= (6 if world.chance(0.15) else 5)
     if world.chance(0.6):  # holidays
         off |= (world.rng.random(day[-1] + 1) < world.rng.uniform(0.005, 0.04))[day]
-    return off, weekday
+    return off
 
 
 def working_day(world, change):
     """A day's shape, which differs at weekends, by weekday and from one day to the next."""
-    rng, (period, *week) = world.rng, world.clock.periods
-    days = round(week[0] / period) if week else 7
-    day = (world.t + rng.integers(period)) // period
-    x, (world.days_off, weekday) = evolving(world, period, change), _days_off(world, day, days)
+    rng, (period, week) = world.rng, world.clock.day_and_week()
+    (day, weekday, _), days = world.working_calendar(), week // period
+    x, world.days_off = evolving(world, period, change), days_off(world, day, weekday)
     if world.chance(0.65):
         quiet = x * rng.random() + rng.uniform(0, 0.8) * shape(world, period, world.t)
         x = np.where(world.days_off, quiet + rng.uniform(-1.8, 0.6), x)
@@ -98,7 +108,7 @@ def working_week(world, change):
     rng, days = world.rng, world.clock.periods[0]
     x = evolving(world, days, change)
     if world.chance(0.65):
-        world.days_off = _days_off(world, world.t, days)[0]
+        world.days_off = days_off(world, world.t, (world.t + rng.integers(days)) % days + 7 - days)
         size = rng.uniform(-3, 1.5) * np.exp(
             change * 0.4 * rng.random() * world.slow(world.span / 3)
         )
@@ -126,7 +136,7 @@ def yearly_dates(world, year):
 def epidemics(world, year):
     """A wave in most years, each of its own size and timing, and now and then a second."""
     rng, waves = world.rng, np.full(world.length, world.between(0.01, 0.3))
-    width, lateness = year * world.between(0.05, 0.16), year * world.between(0.02, 0.1)
+    width, lateness = year * world.between(0.05, 0.16), year * world.between(0.025, 0.13)
     spread = world.between(0.1, 0.8)
     for usual in np.arange(-rng.random(), world.length / year + 1) * year:
         for size in (1.0, 0.5 * world.chance(0.25)):
@@ -142,8 +152,8 @@ def calendar(world, change):
     if not periods:
         return x
     year = periods[-1] if not world.fine else 0
-    size = world.between(0.03, 0.9) * world.chance(0.92 if world.fine else 0.8)
-    if year > 11 and world.chance(0.15 if world.weekly else 0.03):
+    size = world.between(0.04, 0.9) * world.chance(0.95 if world.fine else 0.9)
+    if year > 11 and world.chance(0.14 if world.weekly else 0.03):
         x += epidemics(world, year)
         size *= world.daily * 0.3
     if world.fine:
@@ -152,7 +162,7 @@ def calendar(world, change):
         x += 0.7 * size * evolving(world, year, change)
     else:
         x += size * working_week(world, change)
-        x += world.chance(0.7) * world.between(0.03, 0.6) * evolving(world, year, change)
+        x += world.chance(0.7) * world.between(0.02, 0.5) * evolving(world, year, change)
     if year > 50 and world.chance(0.5):
         x += yearly_dates(world, year)
     if year > 50 and world.chance(0.12):  # the turn of the month

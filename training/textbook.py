@@ -6,12 +6,15 @@ Sizes are in deviations of one shock.
 import numpy as np
 from scipy.signal import lfilter
 from seasons import shape
+from trends import new_noise, regimes
 
 
 def _shocks(world):
     """Normal shocks, which may be several times as large at some phases."""
-    shocks, periods = world.normal(), world.clock.periods
-    if periods and world.chance(0.3):
+    if world.chance(0.17):
+        new_noise(world)
+    shocks, periods = world.normal() * world.volatility, world.clock.periods
+    if periods and world.chance(0.2):
         spread = world.rng.uniform(0.2, 0.7) * shape(world, world.rng.choice(periods), world.t)
         return shocks * np.exp(spread.clip(-1.5, 1.5))
     return shocks
@@ -21,7 +24,7 @@ def _dynamics(world):
     """White noise, an AR(1), a cycle, or a random walk."""
     root, turn = world.rng.uniform(0.6, 0.97), np.cos(2 * np.pi / world.between(4, 40))
     kinds = [[1], [1, -world.rng.uniform(0.2, 0.95)], [1, -2 * root * turn, root**2], [1, -1]]
-    return lfilter([1], kinds[world.rng.choice(4, p=[0.45, 0.2, 0.12, 0.23])], _shocks(world))
+    return lfilter([1], kinds[world.rng.choice(4, p=[0.45, 0.17, 0.12, 0.26])], _shocks(world))
 
 
 def _season(world):
@@ -32,18 +35,40 @@ def _season(world):
     return shape(world, period, world.t)
 
 
+def _changing_season(world):
+    """Each phase takes a random walk of its own."""
+    period = round(world.clock.periods[0])
+    steps = world.rng.standard_normal((world.length // period + 1, period))
+    return world.between(0.2, 4) * steps.cumsum(axis=0).ravel()[: world.length]
+
+
+def _steps(world):
+    """Level shifts that last, or a switch between levels."""
+    if world.chance(0.25):
+        return world.between(3, 150) * regimes(world)
+    times, steps = world.times(1.5 / world.seen), np.zeros(world.length)
+    steps[times] = world.between(3, 30) * world.rng.standard_normal(len(times))
+    return steps.cumsum()
+
+
 def series(world):
     """A line and a season, added or multiplied, with errors."""
-    time, seasonal = world.t / world.length, world.clock.periods and world.chance(0.7)
-    errors, rise = _dynamics(world), world.between(3, 500) * world.chance(0.55)
-    line = rise * (time if world.chance(0.8) else 1 - time)
+    time, seasonal = world.time, world.clock.periods and world.chance(0.6)
+    errors = _dynamics(world)
+    rise = world.between(3, 800) * world.chance(0.5)
+    line = rise * (time if world.chance(0.8) else 1.2 - time)
     if seasonal and rise and world.chance(0.4):
-        level = line / rise + world.between(0.03, 1)
+        level = np.maximum(line / rise, 0) + world.between(0.03, 1)
         swing = world.between(0.05, 0.4) * _season(world)
-        return level * np.exp(swing + world.between(0.005, 0.08) * errors / errors.std())
+        noise = world.between(0.005, 0.08) * errors / errors[: world.seen].std()
+        return level * np.exp(swing + noise)
     y = line + errors
+    if world.chance(0.25):
+        y += _steps(world)
     if seasonal:
-        growth = world.between(0.05, 1) + time if world.chance(0.35) else 1
+        growth = world.between(0.05, 1) + time if world.chance(0.3) else 1
         y += world.between(0.5, 30) * growth * _season(world)
-    y = (y - y.min()) / np.ptp(y)
-    return y + (world.between(0.05, 10) if world.chance(0.8) else -world.rng.random())
+        if world.clock.periods[0] < 25 and world.chance(0.12):
+            y += _changing_season(world)
+    y = (y - y[: world.seen].min()) / np.ptp(y[: world.seen])
+    return y + (world.between(0.02, 10) if world.chance(0.8) else -world.rng.random())

@@ -1,150 +1,185 @@
-"""Train the network on simulated series, and write the weights that the package ships."""
+"""Train the network on simulated series, and write the weights that the package ships.
+
+Run the same command again to go on from its last checkpoint.
+"""
 
 import argparse
 import time
 from pathlib import Path
 from typing import NamedTuple
 
+import joblib
 import numpy as np
 import torch
-from simulator import Mix
+import weights as stored
+from optimiser import Muon
+from simulator import KINDS
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
-from examples import group
+from examples import SERIES, WINDOWS, ZERO, group
 from sktime_dgfc.model.network import perceptron
 from sktime_dgfc.model.network.features import Inputs
 
 SHIPPED = Path(perceptron.__file__).with_name("weights.npz")
-CODER_WIDTH, STEP_WIDTH = 224, 160
 BATCH = 512
-KEPT = 40_000  # examples from which batches are drawn
-GROUPS_AN_UPDATE = 5  # of new examples, so that each is used about twice
+GROUPS_AN_UPDATE = 4  # of new examples, so that each is used about three times
 WARMUP, DECAY = 100, 0.7  # the rate falls to zero over that last share of the updates
+HEADS_RATE = 0.25  # of the others', since the heads' noise goes straight into the answers
 LEVELS = torch.tensor(perceptron.LEVELS, dtype=torch.float32)
+EMPHASIS = (5 * LEVELS * (1 - LEVELS)) ** -0.2  # or the tails' small losses would hardly count
+ZERO_EMPHASIS = 0.08
+VALIDATION_SEED = 10**9
 
 
 class Stage(NamedTuple):
-    updates: int
-    rate: float
-    mix: Mix
+    """One run of training."""
 
-
-# The base is too wary of series that are as regular as they look, so two branches go on from it.
-# The shipped weights are the mean of all three, which beats each of them on real tasks.
-BASE = Stage(12_000, 2e-3, Mix(tidy=0.22, textbook=0.0))
-BRANCHES = [Stage(2_500, 8e-4, Mix(0.55, 0.0)), Stage(5_500, 1e-3, Mix(0.3, 0.25))]
-
-
-def first_weights(inputs):
-    """Return random weights that suit some inputs. Blocks start by changing nothing."""
-    weights = {}
-
-    def matrix(name, rows, columns, size=1.0):
-        weights[name] = size * torch.randn(rows, columns) / rows**0.5
-
-    matrix("history", inputs.history.shape[-1], CODER_WIDTH)
-    matrix("steps", inputs.steps.shape[-1], STEP_WIDTH)
-    matrix("code", CODER_WIDTH, STEP_WIDTH, 0.5)
-    matrix("gate", CODER_WIDTH, STEP_WIDTH, 0.1)
-    blocks = [(f"coder{j}", CODER_WIDTH) for j in range(perceptron.CODER_BLOCKS)]
-    for name, width in blocks + [(f"step{j}", STEP_WIDTH) for j in range(perceptron.STEP_BLOCKS)]:
-        matrix(f"{name}_up", width, 2 * width)
-        matrix(f"{name}_down", 2 * width, width, 0.0)
-        weights[f"{name}_bias"] = torch.zeros(2 * width)
-    sizes = inputs.forecasts.shape[-1], inputs.shifts.shape[-1], len(LEVELS) + 2, 2
-    for name, size in zip(perceptron.HEADS, sizes, strict=True):
-        matrix(name, STEP_WIDTH, size, 0.0)
-        weights[f"{name}_bias"] = torch.zeros(size)
-    return weights
+    updates: int = 40_000
+    rate: float = 2e-3
+    seed: int = 0
+    kept: int = 160  # updates, from whose new examples each batch is drawn
+    checked: int = 40  # groups of each kind, for validation
+    every: int = 500  # updates between checkpoints
 
 
 def losses(weights, inputs, truth):
-    """Return the loss to descend, and the mean log of the examples' pinball losses.
+    """Return the loss to descend, and each example's pinball loss and log loss of its zeros.
 
     Each example counts relative to its own forecast's width, as series do in a geometric mean.
+    Likewise a chance near zero or one counts for more, since its errors matter in proportion.
     """
-    with torch.autocast("cpu", torch.bfloat16):
-        quantiles = perceptron.forward(weights, inputs, torch)
-    error = truth.nan_to_num()[..., None] - quantiles
-    pinball = torch.maximum(LEVELS * error, (LEVELS - 1) * error).mean(-1) * ~truth.isnan()
+    answers, sized = perceptron.forward(weights, inputs, torch), truth.isfinite()
+    quantiles, odds = answers[..., : len(LEVELS)], answers[..., -1]
+    error = torch.where(sized, truth, 0)[..., None] - quantiles
+    pinball = (EMPHASIS * torch.maximum(LEVELS * error, (LEVELS - 1) * error)).mean(-1) * sized
+    surprise = (
+        torch.nn.functional.softplus(torch.where(truth == ZERO, -odds, odds)) * ~truth.isnan()
+    )
     widths = (quantiles[..., -2] - quantiles[..., 1]).detach()
-    unit = (widths + widths.mean(1, keepdim=True)) / 2 + 0.3 * inputs.errors[..., 0] + 0.01
-    return (pinball / unit).mean(), (pinball.detach().mean(1) + 0.002).log().mean()
+    unit = (widths + widths.mean(1, keepdim=True)) / 2 + 0.1 * inputs.errors[..., 0] + 0.003
+    doubt = (0.01 + 4 * odds.sigmoid() * (-odds).sigmoid()).sqrt().detach()
+    loss = (pinball / unit).mean() + ZERO_EMPHASIS * (surprise / doubt).mean()
+    return loss, pinball.detach().sum(1) / sized.sum(1), surprise.detach().mean(1)
 
 
-class Examples:
-    """The latest examples. New ones replace the oldest."""
-
-    def __init__(self, rng, size, mix):
-        self.rng, self.size, self.mix, self.count = rng, size, mix, 0
-        self.arrays = [torch.empty(size, *part.shape[1:]) for part in group(rng, mix)]
-        while self.count < size // 4:
-            self.add()
-
-    def add(self):
-        """Simulate one more group."""
-        parts = group(self.rng, self.mix)
-        places = torch.arange(self.count, self.count + len(parts[0])) % self.size
-        for array, part in zip(self.arrays, parts, strict=True):
-            array[places] = torch.from_numpy(part)
-        self.count += len(places)
-
-    def batch(self):
-        """Return some inputs, and their outcomes."""
-        chosen = torch.randint(min(self.count, self.size), (BATCH,))
-        history, *others, truth = (array[chosen] for array in self.arrays)
-        return Inputs(history[:, None], *others), truth
+def examples(seed, count, kind=None):
+    """Return the inputs and outcomes of some groups, as tensors."""
+    rng = np.random.default_rng(seed)
+    with threadpool_limits(1):
+        groups = [group(rng, kind) for _ in range(count)]
+    return [torch.from_numpy(np.concatenate(parts)) for parts in zip(*groups, strict=True)]
 
 
-def train(stage, seed, weights=None, kept=KEPT):
-    """Return the weights after a stage, in half precision. Without any, it starts afresh."""
-    torch.manual_seed(seed)
-    examples = Examples(np.random.default_rng(seed), kept, stage.mix)
-    weights = weights or first_weights(examples.batch()[0])
-    weights = {name: weight.float().requires_grad_() for name, weight in weights.items()}
-    outer = [w for n, w in weights.items() if w.ndim == 1 or n in perceptron.HEADS]
-    inner = [w for w in weights.values() if not any(w is other for other in outer)]
-    optimisers = [
-        torch.optim.AdamW(outer, weight_decay=0.0, betas=(0.9, 0.98)),
-        torch.optim.Muon(inner, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
-    ]
-    start, scores = time.monotonic(), []
-    for update in range(1, stage.updates + 1):
-        for _ in range(GROUPS_AN_UPDATE):
-            examples.add()
-        loss, score = losses(weights, *examples.batch())
-        loss.backward()
+def split(tensors):
+    """Return the inputs and the outcomes of some examples."""
+    history, *others, truth = tensors
+    return Inputs(history[:, None], *others), truth
+
+
+class NewExamples(torch.utils.data.Dataset):
+    """Those of each update, which depend on nothing but its number and the seed."""
+
+    def __init__(self, seed):
+        self.seed = seed
+
+    def __getitem__(self, number):
+        return examples([self.seed, number], GROUPS_AN_UPDATE)
+
+
+def batches(stage, first, workers):
+    """Yield each update's number and batch, from the latest examples. Workers simulate them."""
+    numbers = range(first, stage.updates + stage.kept)
+    loader = torch.utils.data.DataLoader(
+        NewExamples(stage.seed), None, sampler=numbers, num_workers=workers
+    )
+    kept, sizes, room = None, np.zeros(stage.kept, int), GROUPS_AN_UPDATE * SERIES * WINDOWS
+    for number, new in zip(numbers, loader, strict=True):
+        kept = kept or [torch.empty(stage.kept, room, *part.shape[1:]) for part in new]
+        slot = number % stage.kept
+        sizes[slot] = len(new[0])
+        for tensor, part in zip(kept, new, strict=True):
+            tensor[slot, : len(part)] = part
+        if (update := number - stage.kept + 1) > first:
+            rng = np.random.default_rng([stage.seed, update, 1])
+            slots = rng.integers(stage.kept, size=BATCH)
+            places = rng.integers(sizes[slots])
+            yield update, split([tensor[slots, places] for tensor in kept])
+
+
+@torch.no_grad()
+def validate(weights, held_out):
+    """Return for each kind of series the mean log pinball loss, and the log loss of its zeros."""
+    found = {kind: losses(weights, *own)[1:] for kind, own in held_out.items()}
+    return {
+        kind: (float((pinball + 0.002).log().nanmean()), float(zeros.mean()))
+        for kind, (pinball, zeros) in found.items()
+    }
+
+
+def train(stage, weights, checkpoint, workers=0):
+    """Train the weights in place, from the checkpoint if there is one. Return their last scores."""
+    outer = [w.requires_grad_() for n, w in weights.items() if w.ndim == 1 or n in perceptron.HEADS]
+    inner = [w.requires_grad_() for w in weights.values() if not any(w is one for one in outer)]
+    optimisers = [torch.optim.AdamW(outer, weight_decay=0.0, betas=(0.9, 0.98)), Muon(inner)]
+    parts, done = [torch.nn.ParameterDict(weights), *optimisers], 0
+    if checkpoint.exists():
+        saved = torch.load(checkpoint)
+        if saved["stage"] != list(stage):
+            raise ValueError(f"{checkpoint} is of another stage. Delete it, or name another file.")
+        for part, state in zip(parts, saved["states"], strict=True):
+            part.load_state_dict(state)
+        done = saved["update"]
+    held_out = {kind: split(examples(VALIDATION_SEED, stage.checked, kind)) for kind in KINDS}
+    report(done, scores := validate(weights, held_out))
+    for update, batch in tqdm(
+        batches(stage, done, workers), total=stage.updates, initial=done, disable=None
+    ):
+        losses(weights, *batch)[0].backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 0.5, error_if_nonfinite=True)
-        for optimiser in optimisers:
-            left = (stage.updates + 1 - update) / (DECAY * stage.updates)
-            optimiser.param_groups[0]["lr"] = stage.rate * min(update / WARMUP, 1, left)
+        left = (stage.updates + 1 - update) / (DECAY * stage.updates)
+        for optimiser, share in zip(optimisers, (HEADS_RATE, 1), strict=True):
+            optimiser.param_groups[0]["lr"] = share * stage.rate * min(update / WARMUP, 1, left)
             optimiser.step()
             optimiser.zero_grad()
-        scores.append(score.item())
-        if update % 500 == 0:
-            minutes = (time.monotonic() - start) / 60
-            print(f"{update:6} {np.mean(scores[-500:]):.4f} {minutes:5.1f} min", flush=True)
-    return {name: weight.detach().half() for name, weight in weights.items()}
+        if update % stage.every == 0 or update == stage.updates:
+            report(update, scores := validate(weights, held_out))
+            saved = {
+                "stage": list(stage),
+                "update": update,
+                "states": [p.state_dict() for p in parts],
+            }
+            torch.save(saved, partial := checkpoint.with_suffix(".partial"))
+            partial.replace(checkpoint)
+    return scores
 
 
-def average(networks):
-    """Return the mean of some networks' weights."""
-    stacked = {name: torch.stack([one[name] for one in networks]) for name in networks[0]}
-    return {name: weights.float().mean(0).half() for name, weights in stacked.items()}
+def report(update, scores):
+    """Print the validation losses."""
+    each = (f"{kind} {size:.3f} {zeros:.4f}" for kind, (size, zeros) in scores.items())
+    tqdm.write(f"{time.strftime('%H:%M:%S')} {update:6} | " + " | ".join(each))
 
 
-def save(weights, path):
-    """Write the weights, without pickle."""
-    np.savez(path, **{name: weight.numpy() for name, weight in weights.items()})
+def main():
+    parser, usual = argparse.ArgumentParser(description=__doc__), Stage()
+    parser.add_argument("--start", type=Path, help="weights to go on from; by default, random ones")
+    parser.add_argument("--updates", type=int, default=usual.updates)
+    parser.add_argument("--rate", type=float, default=usual.rate)
+    parser.add_argument("--seed", type=int, default=usual.seed)
+    parser.add_argument("--cores", type=int, default=joblib.cpu_count())
+    parser.add_argument("--checkpoint", type=Path, default=Path("results/training.pt"))
+    parser.add_argument("--out", type=Path, default=SHIPPED)
+    args = parser.parse_args()
+    workers = args.cores // 2  # simulating takes about as long as learning
+    torch.set_num_threads(args.cores - workers)
+    torch.manual_seed(args.seed)
+    weights = stored.load(args.start) if args.start else stored.first_weights()
+    args.checkpoint.parent.mkdir(parents=True, exist_ok=True)
+    print("For each kind of series: the mean log pinball loss, and the log loss of its zeros.")
+    train(Stage(args.updates, args.rate, args.seed), weights, args.checkpoint, workers)
+    stored.save(weights, args.out)
+    args.checkpoint.unlink()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=SHIPPED)
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-    with threadpool_limits(1):
-        base = train(BASE, 2 * arguments.seed)
-        branches = [train(stage, 2 * arguments.seed + 1, base) for stage in BRANCHES]
-    save(average([base, *branches]), arguments.out)
+    main()

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import expit
 from seasons import evolving, shape
 
 
@@ -22,32 +23,37 @@ def turning_points(world):
 
 def straight_line(world):
     """The same amount more in each row, or less."""
-    rise = np.log1p(world.between(0.2, 20) * world.t / world.length)
-    return rise if world.chance(0.8) else rise[::-1]
+    time = world.time if world.chance(0.8) else np.maximum(1.2 - world.time, 0)
+    return np.log1p(world.between(0.2, 20) * time)
 
 
 def steady_growth(world):
     """The same share more in each row, or less."""
-    total = world.between(0.2, 3) * (1 if world.chance(0.75) else -1)
-    return total * world.t / world.length
+    if world.chance(0.3):
+        return -world.between(0.2, 6) * world.time
+    return world.between(0.2, 3) * np.minimum(world.time, 1.5 * world.time**0.3)
 
 
 def outbreak(world):
     """Growth by a large share in each row, which may turn."""
-    time, turn = world.t / world.length, world.rng.uniform(0.7, 3)
+    time, turn = world.time, world.rng.uniform(0.7, 2.5)
     return world.between(3, 12) * (time - 0.15 * np.logaddexp(0, (time - turn) / 0.1))
 
 
 def saturation(world):
     """Growth along an S, or a decline to a floor."""
-    time = (world.t / world.length - world.rng.uniform(0.1, 0.9)) / world.between(0.02, 0.2)
-    path = np.log(world.between(0.005, 0.5) + 1 / (1 + np.exp(-time)))
-    return path if world.chance(0.75) else -path / 2
+    time = (world.time - world.rng.uniform(0.1, 1.0)) / world.between(0.02, 0.2)
+    return np.log(world.between(0.002, 0.5) + expit(time if world.chance(0.7) else -time))
+
+
+def launch_peak(world):
+    """A rush at the start, which settles to a steady level."""
+    return np.log1p(world.between(0.5, 20) * np.exp(-world.time / world.between(0.04, 0.3)))
 
 
 def slowing_decline(world):
     """What a well, or a new release, does."""
-    return -world.rng.uniform(0.4, 1.5) * np.log1p(world.between(2, 30) * world.t / world.length)
+    return -world.rng.uniform(0.4, 1.5) * np.log1p(world.between(2, 30) * world.time)
 
 
 def random_walk(world):
@@ -120,7 +126,7 @@ def long_incidents(world):
 def surges(world):
     """A few episodes that dwarf all else, build up over some rows, and are soon over."""
     x = np.zeros(world.length)
-    for peak in world.rng.integers(world.length, size=world.rng.integers(1, 4)):
+    for peak in world.times(2 / world.seen):
         rise, fall = (world.between(0.4, 2 + 0.015 * world.span) for _ in range(2))
         away = np.abs(world.t - peak) / np.where(world.t < peak, rise, fall)
         size = world.between(0.5, 3) * (1 if world.chance(0.75) else -1)
@@ -141,6 +147,15 @@ def crisis(world):
         world.volatility *= np.exp(rng.uniform(0.2, 2) * onset * np.sqrt(course))
     world.volatility = np.minimum(world.volatility, 20)
     return x
+
+
+def new_noise(world):
+    """From some row on, all shocks are several times as large, or as small. It adds nothing."""
+    for start in world.times(1.3 / world.seen):
+        world.volatility[start:] = world.between(1.5, 12) ** world.rng.choice(
+            [-1, 1]
+        ) * world.rng.uniform(0.7, 1)
+    return 0.0
 
 
 def regimes(world):

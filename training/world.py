@@ -17,31 +17,50 @@ class Clock(NamedTuple):
     horizon: int  # that is usually asked for
     rows: tuple[int, int]  # the fewest and the most that a history usually has
 
+    def fine(self):
+        """Say whether the rows are shorter than a day."""
+        return 0 < self.seconds < DAY
+
+    def day_and_week(self):
+        """Return the rows of a day and of a week, which may lack closed times."""
+        day = self.periods[0] if self.periods else round(DAY / self.seconds)
+        return day, self.periods[1] if len(self.periods) > 1 else 7 * day
+
+    def weekdays(self, rows):
+        """Return the day of the week of rows that are counted from a Monday's start."""
+        day, week = self.day_and_week()
+        return rows % week // day
+
 
 CLOCKS = {
-    "years": Clock(0.05, 365 * DAY, (), 10, (8, 150)),
-    "quarters": Clock(0.09, 91 * DAY, (4,), 12, (12, 250)),
-    "months": Clock(0.20, 30 * DAY, (12,), 24, (20, 700)),
-    "weeks": Clock(0.15, 7 * DAY, (52.18,), 30, (30, 900)),
-    "days": Clock(0.19, DAY, (7, 365.25), 45, (40, 2600)),
+    "years": Clock(0.04, 365 * DAY, (), 10, (8, 150)),
+    "quarters": Clock(0.07, 91 * DAY, (4,), 12, (12, 170)),
+    "months": Clock(0.17, 30 * DAY, (12,), 24, (20, 420)),
+    "weeks": Clock(0.16, 7 * DAY, (52.18,), 26, (20, 600)),
+    "days": Clock(0.2, DAY, (7, 365.25), 35, (40, 2200)),
     "weekdays": Clock(0.02, DAY, (5, 260.9), 30, (40, 2000)),
     "open hours": Clock(0.01, HOUR, (12, 72), 48, (100, 2000)),
-    "hours": Clock(0.16, HOUR, (24, 168), 96, (120, 3000)),
-    "half hours": Clock(0.02, HOUR / 2, (48, 336), 96, (250, 3000)),
-    "quarter hours": Clock(0.04, HOUR / 4, (96, 672), 128, (400, 3000)),
-    "five minutes": Clock(0.02, HOUR / 12, (288,), 100, (250, 3000)),
-    "seconds": Clock(0.02, 20, (), 60, (100, 3000)),
-    "undated": Clock(0.03, 0, (), 36, (15, 2000)),
+    "hours": Clock(0.17, HOUR, (24, 168), 72, (72, 2500)),
+    "half hours": Clock(0.04, HOUR / 2, (48, 336), 96, (150, 2500)),
+    "quarter hours": Clock(0.04, HOUR / 4, (96, 672), 128, (250, 3000)),
+    "ten minutes": Clock(0.01, HOUR / 6, (144,), 100, (250, 3000)),
+    "five minutes": Clock(0.02, HOUR / 12, (288,), 100, (300, 3000)),
+    "seconds": Clock(0.015, 20, (), 60, (100, 3000)),
+    "undated": Clock(0.035, 0, (), 36, (15, 2000)),
 }
 
 
 class World:
-    """Sizes are changes of the log level, and times are in rows."""
+    """Sizes are changes of the log level, and times are in rows.
 
-    def __init__(self, rng, clock, length, history):
-        self.rng, self.clock, self.length = rng, clock, length
-        self.t = np.arange(length)
-        self.fine = 0 < clock.seconds < DAY
+    Histories are cut from the first rows, so many as are seen. What happens in those must not
+    depend on how many more are drawn, or the past would tell how far ahead a forecast is asked.
+    """
+
+    def __init__(self, rng, clock, length, history, seen, first_row=0):
+        self.rng, self.clock, self.length, self.seen = rng, clock, length, seen
+        self.t, self.history, self.first_row = np.arange(length), history, first_row
+        self.time, self.fine = self.t / seen, clock.fine()
         self.daily, self.weekly = clock.seconds == DAY, clock.seconds == 7 * DAY
         self.coarse = clock.seconds > 7 * DAY
         # The time over which a series changes its ways has little to do with the rows at hand.
@@ -60,6 +79,18 @@ class World:
     def between(self, low, high):
         """Draw a number whose log is uniform."""
         return low * (high / low) ** self.rng.random()
+
+    def working_calendar(self):
+        """Return each row's day, that day's weekday, and the share of it that has passed.
+
+        Days turn in the small hours. Some series keep another weekend, or have false dates.
+        """
+        day, week = self.clock.day_and_week()
+        late = self.rng.integers(1 + day // 5) if day > 12 else 0
+        if self.chance(0.13):
+            late = self.rng.integers(week) if self.chance(0.6) else late - day
+        rows = self.first_row + self.t + week - late
+        return rows // day - rows[0] // day, self.clock.weekdays(rows), rows % day / day
 
     def normal(self):
         """Draw a standard normal for each row."""

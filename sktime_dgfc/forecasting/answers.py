@@ -10,7 +10,7 @@ import pandas as pd
 from ..kernels.compiler.jit import prepare
 from ..kernels.tuples import Floats
 from ..model.experts.network import NETWORK, network_opinions
-from ..model.experts.remap import Opinion
+from ..model.experts.pooling import Opinion
 from ..model.limits import check_forecast_size, steps_at_once
 from ..model.prediction.components import component_names
 from ..model.sampling.chains import Watch
@@ -42,7 +42,7 @@ def _cells(
     if nodes:
         number, sums = {key: j for j, key in enumerate(nodes.keys)}, nodes.sums()
         node_of = np.repeat([number[key] for key in asked], [len(own) for own, _ in asked.values()])
-    for here, paths, effects, _ in source.blocks(opinions):
+    for here, paths, effects, *_ in source.blocks(opinions):
         at = here.searchsorted(rows)
         inside = here.searchsorted(rows, "right") > at
         parts = np.zeros((len(terms), *paths.shape[1:]))
@@ -130,13 +130,13 @@ class Question:
         steps = {source.key: source.future() for source in sources if len(source.future())}
         outside = outside_opinions(self.fitted, steps, self._X)
         for key, opinion in outside.items():
-            silent = np.flatnonzero(np.isnan(opinion.quantiles).any(axis=(0, 2)))
+            silent = np.flatnonzero(np.isnan(opinion.zero).any(axis=0))
             self.found["silent"] += [name_of(key, self.series[i]) for i in silent]
         prepare([])  # here, in the thread that hears Ctrl-C
 
         def work(batch: Sequence[Source], watch: Watch) -> list[Floats]:
             heard = [one for one in batch if one.key in steps and one.instance.pool.network]
-            views = network_opinions([(one.instance.pool, one.query.rows) for one in heard])
+            views = network_opinions([one.subject() for one in heard])
             network, found = dict(zip((one.key for one in heard), views, strict=True)), []
             for source in batch:
                 opinions = [each[source.key] for each in (network, outside) if source.key in each]

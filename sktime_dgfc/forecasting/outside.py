@@ -7,15 +7,15 @@ it is fitted afresh to a filled history, and asked for exactly the steps 1 to h.
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 from sktime.forecasting.base import BaseForecaster
 
 from ..kernels.tuples import Floats, Ints
-from ..model.experts.remap import Opinion
+from ..model.experts.pooling import Opinion, interpolated
 from ..model.network.perceptron import LEVELS
 from ..model.pilot import carried
 from ..model.pipeline import answer
@@ -30,7 +30,6 @@ from .instance import Instance
 EXPERT = "expert"
 _DECILES = np.arange(1, 10) / 10
 _FILLING_PATHS = 100
-_NARROWEST = 0.4  # of our models' width; see ``Opinion``
 
 
 def check_expert(expert: Any, weight: Any) -> None:
@@ -142,21 +141,39 @@ def with_expert(fitted: Fitted, forecaster: Any, weight: float) -> Fitted:
     return fitted._replace(expert=Expert(own, float(weight)))
 
 
-def _at_our_levels(quantiles: Floats, levels: Floats) -> Floats:
-    """Sort quantiles (..., level), and give them logistic tails beyond the outermost.
+class _Answer(NamedTuple):
+    """An expert's rising quantiles (..., level), and the log odds of their levels.
 
-    Levels that only repeat the next one in every cell lie beyond what the expert knows.
+    Between and beyond them it is straight in the log odds, and so has logistic tails.
     """
+
+    quantiles: Floats
+    levels: Floats
+
+
+def _sorted(quantiles: Floats, levels: Floats) -> _Answer:
+    """Sort quantiles. Levels that only repeat the next in every cell are more than it knows."""
     quantiles = np.sort(np.where(np.isfinite(quantiles).all(-1, keepdims=True), quantiles, np.nan))
     rises = np.flatnonzero((np.diff(quantiles) > 0).reshape(-1, len(levels) - 1).any(axis=0))
     known = slice(rises[0], rises[-1] + 2) if len(rises) else slice(None)
-    quantiles, x, wanted = quantiles[..., known], logit(levels[known]), logit(LEVELS)
-    below = np.clip(np.searchsorted(x, wanted + 1e-9) - 1, 0, len(x) - 2)
-    share = (wanted - x[below]) / (x[below + 1] - x[below])
-    return quantiles[..., below] + share * (quantiles[..., below + 1] - quantiles[..., below])
+    return _Answer(quantiles[..., known], logit(levels[known]))
 
 
-def _ask(expert: Expert, fitted: Fitted, X: pd.DataFrame | None, horizon: int) -> dict[Key, Floats]:
+def _opinion(answer: _Answer, steps: Ints, instance: Instance, weight: float) -> Opinion:
+    """Part an answer on some steps into its chances of zero and its quantiles of other values."""
+    supports = [scale.support for scale in instance.pool.lead().encoding.scales]
+    quantiles, edges = answer.quantiles[steps], np.array([[one.half_step()] for one in supports])
+    zero = expit(interpolated(edges, quantiles, answer.levels))
+    zero *= [[support.floor == 0] for support in supports]
+    wanted = logit(np.minimum(zero + (1 - zero) * LEVELS, 1 - 1e-9))
+    others = interpolated(wanted, answer.levels, quantiles)
+    zero = np.where(np.isnan(quantiles[..., 0]), np.nan, zero[..., 0])
+    return Opinion(EXPERT, others, zero, np.full((len(steps), 1), weight))
+
+
+def _ask(
+    expert: Expert, fitted: Fitted, X: pd.DataFrame | None, horizon: int
+) -> dict[Key, _Answer]:
     """Return each instance's quantiles (step, series, level)."""
     fh, forecaster, table = list(range(1, horizon + 1)), expert.forecaster, None
     if not forecaster.is_fitted:
@@ -172,10 +189,10 @@ def _ask(expert: Expert, fitted: Fitted, X: pd.DataFrame | None, horizon: int) -
         keys = table.index[::horizon]
         place = {key[:-1]: j for j, key in enumerate(keys)}
         cells = cells[[place[member] for member in members]]
-    cells = _at_our_levels(cells, np.array(levels))
+    cells, known = _sorted(cells, np.array(levels))
     if fitted.nodes:
-        return {(): cells.swapaxes(0, 1).reshape(horizon, -1, len(LEVELS))}
-    return dict(zip(members, cells, strict=True))
+        return {(): _Answer(cells.swapaxes(0, 1).reshape(horizon, -1, len(known)), known)}
+    return {member: _Answer(own, known) for member, own in zip(members, cells, strict=True)}
 
 
 def outside_opinions(
@@ -192,8 +209,6 @@ def outside_opinions(
             expert.last = {question: _ask(expert, fitted, future, horizon)}
         answers = expert.last[question]
     return {
-        key: Opinion(
-            EXPERT, answers[key][own], np.full((len(own), 1), expert.weight), _NARROWEST, True
-        )
+        key: _opinion(answers[key], own, fitted.instances[key], expert.weight)
         for key, own in steps.items()
     }

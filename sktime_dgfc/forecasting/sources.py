@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from ..model.experts.remap import Opinion
+from ..model.experts.network import Subject
+from ..model.experts.pooling import Opinion
 from ..model.limits import check_size
 from ..model.pipeline import answer
 from ..model.prediction.checks import absurd_series, pressed_series
@@ -77,6 +78,15 @@ class Source:
     def future(self) -> Ints:
         """Return the steps after the timeline, from zero, of the open rows that are simulated."""
         return self.query.rows.number[self.length :] - len(self.instance.history.timeline)
+
+    def subject(self) -> Subject:
+        """Return what the network is asked."""
+        pool, left_out, activity = (
+            self.instance.pool,
+            self.instance.left_out,
+            self.instance.activity,
+        )
+        return Subject(pool, self.query.rows, left_out, dated=activity.period > 0)
 
     def _check(self, block: Block) -> None:
         if block.failed > _FEW_FAILED:

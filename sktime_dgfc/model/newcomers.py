@@ -26,12 +26,13 @@ class Newcomer(NamedTuple):
     middle: float  # the level that it was lent
     levels: Floats
 
-    def spread(self, paths: Floats, support: Support) -> None:
-        """Move its paths (path, row, series) to those levels in turn, in place."""
-        own, levels = paths[:, :, self.series], np.resize(self.levels, len(paths))[:, None]
+    def spread(self, own: Floats, support: Support) -> Floats:
+        """Return its paths (path, row), moved to those levels in turn."""
+        levels = np.resize(self.levels, len(own))[:, None]
         in_proportion = support.floor >= 0 and self.middle > 0
-        moved = own * levels / self.middle if in_proportion else own + levels - self.middle
-        own[:] = support.snap(moved)
+        return support.snap(
+            own * levels / self.middle if in_proportion else own + levels - self.middle
+        )
 
 
 def _peers(i: int, has_values: np.ndarray, groupings: Ints) -> np.ndarray:

@@ -1,9 +1,9 @@
 """The one way from a pool to paths, which forecasts, scenarios, gaps and fitted values all take.
 
-    draw the models -> spread the cold starts -> remap to pooled quantiles -> structural zeros
+    draw the models -> _drafted -> _finished
 
-Experts speak only on the future. A scenario goes the same way, with the remap and the zeros'
-chances learned from free paths, and with each given range first taken back through them.
+Experts speak only on the future. A scenario learns its remap from a draft of free paths, and takes
+each given range back through that before it draws the models.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,12 @@ import numpy as np
 
 from ..kernels.tuples import Floats
 from .anomalies.zero_states import ZeroStates
-from .experts.remap import Opinion, Remap
+from .experts.pooling import Opinion
+from .experts.remap import Remap
 from .limits import check_forecast_size
 from .options import Difference
 from .pool import Pool
-from .prediction.checks import replace_failed
+from .prediction.checks import without_failed
 from .prediction.members import Block, Query, future_blocks, history_blocks
 from .prediction.scenario import scenario_paths, within_support
 
@@ -26,52 +27,50 @@ _ALL_FAILED = (
 )
 
 
-def _mended(pool: Pool, block: Block) -> Block:
-    """Replace the paths that overflowed, and spread the series that have no values yet."""
-    if (failed := replace_failed(block.paths)) == 1:
-        raise ValueError(_ALL_FAILED)
+def _with_cold_starts(pool: Pool, paths: Floats) -> Floats:
+    """Spread the series that have no values yet over the levels that they may have."""
+    spread = paths.copy() if pool.newcomers else paths
     for newcomer in pool.newcomers:
-        newcomer.spread(block.paths, pool.lead().encoding.scales[newcomer.series].support)
-    return block._replace(failed=failed)
+        support = pool.lead().encoding.scales[newcomer.series].support
+        spread[..., newcomer.series] = newcomer.spread(paths[..., newcomer.series], support)
+    return spread
 
 
-def _remap(pool: Pool, block: Block, opinions: Sequence[Opinion], zeros: np.ndarray) -> Remap:
-    fit, chances = pool.lead(), zeros.mean(axis=0)
-    views = [opinion.at(block.rows - len(fit.values), chances) for opinion in opinions]
-    rising = [kind is Difference.RISE for kind in fit.spec.differences]
-    for view in views:  # moved cell by cell, a running total could fall
-        view.quantiles[:, rising] = np.nan
-    return Remap(block.paths, views, fit, int(block.rows[0]))
+def _drafted(pool: Pool, block: Block, states: ZeroStates) -> Block:
+    """Return the models' own answer, with its structural zeros marked but not yet put in."""
+    paths, failed = without_failed(block.paths)
+    if failed == 1:
+        raise ValueError(_ALL_FAILED)
+    paths = _with_cold_starts(pool, paths)
+    return block._replace(paths=paths, failed=failed, openness=states.draw(block.rows))
 
 
-def _with_zeros(block: Block, zeros: np.ndarray) -> Block:
-    if not zeros.any():
-        return block
-    running = 1 - zeros.mean(axis=0)
-    effects = {name: effect * running for name, effect in block.effects.items()}
-    return block._replace(paths=np.where(zeros, 0.0, block.paths), effects=effects)
+def _finished(draft: Block, remap: Remap | None = None) -> Block:
+    """Move a draft to the pool's distribution, and put in its structural zeros."""
+    running = 1 - draft.zeros().mean(axis=0)
+    effects = {name: effect * running for name, effect in draft.effects.items()}
+    block = remap.apply(draft) if remap else draft
+    if remap and effects:
+        effects = {**effects, **remap.effects}
+    paths = np.where(block.zeros(), 0.0, block.paths) if block.zeros().any() else block.paths
+    return Block(block.rows, paths, effects, block.failed)
 
 
-def _forecast(
-    pool: Pool, query: Query, opinions: Sequence[Opinion], states: ZeroStates
-) -> Iterator[Block]:
-    for block in future_blocks(pool, query):
-        block, zeros = _mended(pool, block), states.draw(block.rows)
-        if opinions:
-            remap = _remap(pool, block, opinions, zeros)
-            effects = block.effects | remap.effects if query.effects else {}
-            block = block._replace(paths=remap.apply(block.paths), effects=effects)
-        yield _with_zeros(block, zeros)
+def _remap(pool: Pool, draft: Block, opinions: Sequence[Opinion]) -> Remap | None:
+    fit = pool.lead()
+    # Moved cell by cell, a running total could fall.
+    rising = np.array([kind is Difference.RISE for kind in fit.spec.differences])
+    views = [opinion.at(draft.rows - len(fit.values), ~rising) for opinion in opinions]
+    return Remap(draft, views, fit) if views else None
 
 
-def _states_given(pool: Pool, low: Floats, high: Floats, free: Floats, zeros: np.ndarray) -> Floats:
+def _states_given(pool: Pool, low: Floats, high: Floats, free: Block) -> Floats:
     """Return one for a given zero that is structural, zero for another value, and NaN elsewhere.
 
     A zero is structural if that is at least as likely as a value so small.
     """
-    fit = pool.lead()
-    floored = np.array([scale.support.floor == 0 for scale in fit.encoding.scales])
-    chance, by_size = zeros.mean(axis=0), (~zeros & (free == 0)).mean(axis=0)
+    floored = np.array([scale.support.floor == 0 for scale in pool.lead().encoding.scales])
+    chance, by_size = free.zeros().mean(axis=0), (~free.zeros() & (free.paths == 0)).mean(axis=0)
     structural = (low == 0) & (high == 0) & (chance >= by_size) & (floored | (chance > 0))
     return np.select([structural, (low > 0) | (high <= 0)], [1.0, 0.0], np.nan)
 
@@ -84,34 +83,35 @@ def _scenario(
     low, high = asked = within_support(fit, *given)
     rows, remap, ahead = len(fit.values) + np.arange(len(low)), None, np.full(low.shape, np.nan)
     if opinions or fit.spec.screened:
-        free = np.hstack([_mended(pool, block).paths for block in future_blocks(pool, query)])
-        zeros = ZeroStates(pool.anomalies, fit, query.rows, n_paths).draw(rows)
+        paths = np.hstack([block.paths for block in future_blocks(pool, query)])
+        states = ZeroStates(pool.anomalies, fit, query.rows, n_paths)
+        free = _drafted(pool, Block(rows, paths, {}), states)
+        if remap := _remap(pool, free, opinions):
+            asked, free = remap.undo(low, high), remap.apply(free)
         if fit.spec.screened:
-            ahead = _states_given(pool, low, high, free, zeros)
-        if opinions:
-            remap = _remap(pool, Block(rows, free, {}), opinions, zeros)
-            asked = remap.undo(low, high)
+            ahead = _states_given(pool, low, high, free)
+        if remap:  # experts know nothing of what follows an opening that they did not expect
+            expected = np.where(np.isnan(ahead), 1.0, (free.zeros() == ahead).mean(axis=0))
+            remap = remap.believed(expected.prod(axis=0))
     unexplained = [np.where(ahead == 1, np.nan, end) for end in asked]
     paths = np.empty((n_paths, *low.shape))
     for member, places in pool.shares(n_paths):
         paths[places] = scenario_paths(member, query.rows, len(places), *unexplained)
-    block = _mended(pool, Block(rows, paths, {}))
-    if remap:
-        block = block._replace(paths=remap.apply(block.paths))
-    block = _with_zeros(
-        block, ZeroStates(pool.anomalies, fit, query.rows, n_paths, ahead).draw(rows)
-    )
+    states = ZeroStates(pool.anomalies, fit, query.rows, n_paths, ahead)
+    block = _finished(_drafted(pool, Block(rows, paths, {}), states), remap)
     return block._replace(paths=np.fmin(np.fmax(block.paths, low), high))
 
 
 def _blocks(pool: Pool, query: Query, opinions: Sequence[Opinion]) -> Iterator[Block]:
     states = ZeroStates(pool.anomalies, pool.lead(), query.rows, query.n_paths)
     for block in history_blocks(pool, query):
-        yield _with_zeros(_mended(pool, block), states.draw(block.rows))
-    if query.given is None:
-        yield from _forecast(pool, query, opinions, states)
-    else:
+        yield _finished(_drafted(pool, block, states))
+    if query.given is not None:
         yield _scenario(pool, query, opinions, query.given)
+        return
+    for block in future_blocks(pool, query):
+        draft = _drafted(pool, block, states)
+        yield _finished(draft, _remap(pool, draft, opinions))
 
 
 def answer(pool: Pool, query: Query, opinions: Sequence[Opinion] = ()) -> Iterator[Block]:

@@ -87,6 +87,16 @@ def test_an_expert_of_no_width_does_not_take_over(series):
     assert auto(expert=Normal(shift=20, sd=0)).fit(series).predict([3]).item() < 3
 
 
+def test_with_all_the_weight_it_gives_the_zeros_too(rng):
+    ended = daily(rng.poisson(100, 300) * (np.arange(300) < 240))
+    relaunched = cube(whole(shift=-30, sd=5).fit(ended))
+    assert relaunched.mean() == pytest.approx(ended.mean() - 30, abs=0.5) and relaunched.min() > 20
+    lumpy = daily(rng.poisson(40, 300) * (rng.random(300) < 0.7))
+    for middle in (-50, -10, 0, 10):
+        zeros = cube(whole(shift=middle - lumpy.mean(), sd=10).fit(lumpy)) == 0
+        assert zeros.mean() == pytest.approx(norm.cdf(0.5, middle, 10), abs=0.005)
+
+
 def test_tails_go_on_beyond_its_outermost_quantiles(series):
     found = whole(fault="flat tails").fit(series).predict_quantiles([1], alpha=[0.01, 0.99])
     np.testing.assert_allclose(found - series.mean(), [[-2.33, 2.33]], atol=0.45)

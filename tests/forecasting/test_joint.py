@@ -105,9 +105,7 @@ def test_each_shop_has_its_own_x_and_cutoff_and_borrows_effects(rng):
     table.iloc[57:, 1] = np.nan
     X = as_panel(promo, "promo")
     y = as_panel(table)
-    forecaster = auto(panel="joint", n_chains=8).fit(
-        y, X.loc[y.index]
-    )  # a borrowed effect is vague
+    forecaster = auto(panel="joint").fit(y, X.loc[y.index])
     forecast = forecaster.predict([1, 2], X)["sales"]
     assert list(forecast.loc[1].index) == list(MONTHS[57:59])
     np.testing.assert_allclose(forecast, 100 * (1 + X["promo"][forecast.index]), rtol=0.2)

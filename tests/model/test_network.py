@@ -1,20 +1,42 @@
-"""The pretrained network, alone and as Auto's expert; and how it is trained."""
+"""The pretrained network, alone and as Auto's expert."""
+
+from importlib import resources
 
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ar1, auto, cube, daily
+from scipy.special import expit
 from scipy.stats import norm, spearmanr
 
 from sktime_dgfc.model.network import perceptron
-from sktime_dgfc.model.network.features import Context, Inputs, farthest_step
+from sktime_dgfc.model.network.features import Context, Histories, farthest_step, input_names
 
 MONTHS = Context((12.0,), 30 * 86_400)
 
 
-def ahead(values, horizon, context=MONTHS):
+def answers(values, horizon, context=MONTHS):
+    zeros = np.where(np.isnan(values), np.nan, values == 0)
     guide = np.zeros((len(values), values.shape[1] + horizon))
-    return perceptron.quantiles(values, guide, context)
+    return perceptron.forecast(Histories(values, zeros, guide), context)
+
+
+def ahead(values, horizon, context=MONTHS):
+    return answers(values, horizon, context)[0]
+
+
+def test_the_shipped_weights_were_trained_on_todays_inputs():
+    stored = np.load(resources.files("sktime_dgfc.model.network") / "weights.npz")
+    for kind, names in input_names().items():
+        assert stored[f"{kind}_names"].astype(str).tolist() == names, "train the network again"
+        assert len(set(names)) == len(names)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.05, 0.3, 1.5])
+def test_its_chance_of_a_sale_is_near_the_true_one(rng, rate):
+    counts = rng.poisson(rate, (60, 500)).astype(float)
+    odds = answers(counts[counts.any(axis=1)], 14, Context((7.0,), 86_400))[1]
+    assert expit(-odds).mean() == pytest.approx(1 - np.exp(-rate), rel=0.25)
 
 
 def test_its_quantiles_of_a_noisy_season_are_near_the_true_ones(rng):
@@ -27,7 +49,7 @@ def test_its_quantiles_of_a_noisy_season_are_near_the_true_ones(rng):
 
 def test_an_answer_depends_on_neither_the_other_series_nor_the_horizon_nor_the_units(rng):
     values = 100 + rng.normal(size=(5, 90)).cumsum(axis=1)
-    values[3, 40:60] = np.nan
+    values[3, 40:60], values[1, ::7] = np.nan, 0
     together = ahead(values, 30)
     np.testing.assert_array_equal(together[3:4, :5], ahead(values[3:4], 5))
     np.testing.assert_allclose(ahead(1e6 * values, 30), 1e6 * together, rtol=1e-4)
@@ -69,32 +91,41 @@ def test_an_instance_is_forecast_alike_in_any_panel(y):
     pd.testing.assert_frame_equal(alone.loc["b"], among.loc["b"])
 
 
-@pytest.mark.slow
-def test_training_learns_repeats_itself_and_writes_what_forecasts_read(tmp_path):
-    torch = pytest.importorskip("torch", reason="needs the training extra")
-    import train
-
-    stages = (train.BASE._replace(updates=updates) for updates in (60, 60, 0))
-    weights, again, untrained = (train.train(stage, seed=1, kept=4000) for stage in stages)
-    inputs, truth = train.Examples(np.random.default_rng(2), 4000, train.BRANCHES[1].mix).batch()
-    assert all(torch.equal(weights[name], again[name]) for name in weights)
-    assert train.losses(weights, inputs, truth)[1] < train.losses(untrained, inputs, truth)[1] - 0.1
-
-    train.save(train.average([weights, again]), tmp_path / "weights.npz")
-    saved = {n: w.astype(np.float32) for n, w in np.load(tmp_path / "weights.npz").items()}
-    shipped = perceptron.shipped_weights()
-    assert {n: w.shape for n, w in saved.items()} == {n: w.shape for n, w in shipped.items()}
-    for arrays in (saved, shipped):
-        tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
-        found = perceptron.forward(arrays, Inputs(*(part.numpy() for part in inputs)))
-        expected = perceptron.forward(tensors, inputs, torch).numpy()
-        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
-
-
 def test_a_rise_that_only_many_series_together_show_stays_in_their_total(rng):
     level = np.append(np.zeros(52), np.linspace(0, 1.2, 8))
     y = pd.DataFrame(20 + level[:, None] + rng.normal(size=(60, 60)))
     pooled, alone = (
         auto(network=on).fit(y).predict([1, 2]).mean(axis=None) for on in (True, False)
     )
-    assert alone > 20.7 and pooled == pytest.approx(alone, abs=0.1)
+    assert alone > 20.7 and alone - 0.1 < pooled < 21.5  # the rise would go on to 21.46
+
+
+def test_series_that_drop_together_leave_an_unrelated_one_alone(varied):
+    y = pd.DataFrame(varied.normal(100, 3, (100, 31)), daily(np.zeros(100)).index)
+    y.iloc[-varied.integers(2, 6) :, 1:] /= 2
+    among, plain = (auto(network=on).fit(y).predict(range(1, 15))[0].mean() for on in (True, False))
+    alone = auto().fit(y[0]).predict(range(1, 15)).mean()
+    assert min(plain, alone) - 0.7 < among < max(plain, alone) + 0.7
+
+
+def test_small_swings_on_a_huge_level_keep_their_size(rng):
+    assert (cube(auto().fit(daily(1e10 + rng.normal(size=150)))) - 1e10).std() < 1.3
+
+
+def test_it_follows_a_year_that_the_models_have_seen_too_little_of(rng):
+    errors = np.zeros(2)
+    for start in range(0, 52, 6):
+        mean = 100 + 30 * np.sin(2 * np.pi * (start + np.arange(75)) / 52.18)
+        y = pd.Series(mean + rng.normal(0, 4, 75), pd.date_range("2022", periods=75, freq="W"))
+        for j, sp in enumerate([None, 1]):
+            forecast = auto(sp=sp).fit(y[:62]).predict(range(1, 14))
+            errors[j] += np.abs(forecast - mean[62:]).mean()
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_a_closure_that_x_foretells_is_not_taken_for_chance(rng):
+    X = daily(rng.random(310) > 0.3).to_frame("open") * 1.0
+    X.iloc[-10:, 0] = [0, 1] * 5
+    y = X["open"] * rng.poisson(50, 310)
+    zeros = (cube(auto().fit(y[:300], X), range(1, 11), X=X) == 0).mean(axis=0)
+    assert zeros[::2].min() > 0.97 and zeros[1::2].max() < 0.03

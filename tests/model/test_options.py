@@ -47,7 +47,7 @@ def test_regressors_are_matched_by_name_and_useless_ones_are_harmless(make, rng)
     signal = (X["heat"] ** 2 - X["price"]).to_numpy()[:, None]
     y = pd.DataFrame(signal + 0.5 * rng.standard_normal((206, 1)))
     forecaster = make().fit(y[:200], X[:200])
-    assert excess(forecaster, signal[200:], np.array(0.5), X=X[200:]) < 1.2
+    assert excess(forecaster, signal[200:], np.array(0.5), X=X[200:]) < 1.15
     np.testing.assert_array_equal(
         cube(forecaster, X=X[::-1].iloc[:, ::-1]), cube(forecaster, X=X[200:])
     )
@@ -108,8 +108,8 @@ def test_log_differences_carry_growth_on(rng):
 
 
 @pytest.mark.parametrize("process", ["noise", "walk", "walk with drift"])
-@pytest.mark.parametrize(("network", "limit"), [(False, 1.05), (True, 1.08)])
-def test_auto_is_within_a_few_percent_of_the_true_model(rng, process, network, limit):
+@pytest.mark.parametrize("network", [False, True])
+def test_auto_is_within_five_percent_of_the_true_model(rng, process, network):
     steps, drift, ratios = np.arange(1, 7)[:, None], 0.3 * ("drift" in process), []
     for _ in range(6):
         y, mean, sd = rng.standard_normal((200, 3)), np.zeros((6, 3)), np.ones(1)
@@ -117,7 +117,7 @@ def test_auto_is_within_a_few_percent_of_the_true_model(rng, process, network, l
             y = 50 + (y + drift).cumsum(axis=0)
             mean, sd = y[-1] + drift * steps, np.sqrt(steps)
         ratios.append(excess(auto(network=network).fit(y), mean, sd))
-    assert np.mean(ratios) < limit
+    assert np.mean(ratios) < 1.05
 
 
 @pytest.mark.parametrize(
@@ -170,11 +170,11 @@ def test_auto_counts_the_weekends_in_a_month(rng):
     assert excess(auto().fit(y[:-12]), totals[-12:], np.ones(1)) < 1.5
 
 
-@pytest.mark.parametrize(("network", "limit"), [(False, 1.3), (True, 1.8)])
-def test_auto_follows_a_steady_rise(rng, network, limit):
+@pytest.mark.parametrize("network", [False, True])
+def test_auto_follows_a_steady_rise(rng, network):
     mean = 10 + 2 * np.arange(126.0)[:, None]
     forecaster = auto(network=network).fit(mean[:120] + rng.standard_normal((120, 1)))
-    assert excess(forecaster, mean[120:], np.ones(1)) < limit
+    assert excess(forecaster, mean[120:], np.ones(1)) < 1.3
 
 
 def test_auto_does_not_compound_the_large_relative_changes_of_a_stationary_series(rng):

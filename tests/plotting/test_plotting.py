@@ -88,6 +88,6 @@ def test_the_residuals_plot_marks_autos_anomalies(rng):
     y = daily(rng.normal(100, 2, 120))
     y.iloc[30], y.iloc[60:70] = 900, 0
     ((ax, lags),) = plotting.plot_residuals(auto().fit(y))
-    assert max(abs(bar.get_height()) for bar in lags.patches) > 0.03  # chance, and not swamped
+    assert max(abs(bar.get_height()) for bar in lags.patches) > 0.1  # chance, and not swamped
     marked = {line.get_label(): len(line.get_xdata()) for line in ax.lines[2:]}
     assert marked == {"wild": 1, "closed": 10}

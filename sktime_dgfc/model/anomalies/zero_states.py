@@ -33,7 +33,7 @@ class _Chances(NamedTuple):
     known: Floats  # one for a structural zero, zero for a value, and NaN if unknown
 
 
-def _scheduled(process: ZeroProcess, rows: Rows) -> Floats:
+def scheduled_chance(process: ZeroProcess, rows: Rows) -> Floats:
     """Return each row's chance of being closed by a schedule."""
     open_chance = np.ones(len(rows.number))
     for marker, labels, chances in process.schedules:
@@ -66,7 +66,7 @@ def _past_run_stays(process: ZeroProcess, run: Ints) -> Floats:
 
 def _chances(process: ZeroProcess, rows: Rows, past: Floats) -> tuple[Floats, Floats, Ints]:
     """Return one series' chances and states, given what is known of its history."""
-    scheduled, end = _scheduled(process, rows), np.flatnonzero(~np.isnan(past))[-1] + 1
+    scheduled, end = scheduled_chance(process, rows), np.flatnonzero(~np.isnan(past))[-1] + 1
     past, free = past[:end], scheduled[:end] < 0.5
     zeros = np.cumsum((past == 1) & free)
     run = np.append(0, zeros - np.maximum.accumulate(np.where(past == 0, zeros, 0)))[:end]
@@ -128,6 +128,10 @@ def _groups(chances: _Chances, length: int) -> tuple[Ints, Floats]:
     return groups, shares
 
 
+def _log_odds(chance: Floats) -> Floats:
+    return np.log((chance + TINY**2) / (1 - chance + TINY**2))
+
+
 class ZeroStates:
     """Draws which cells are structural zeros, over rows that start with a fit's history.
 
@@ -169,8 +173,8 @@ class ZeroStates:
             follows[:, telling] = False
         return np.where(follows, common[:, self._groups], own)
 
-    def _step(self, row: int) -> np.ndarray:
-        """Draw a row's zeros. A known cell of the history gets its forecast from the row before."""
+    def _step(self, row: int) -> Floats:
+        """Draw a row's openness. A known cell of the past gets its forecast from the row before."""
         scheduled, by_state, shown, known = (part[..., row, :] for part in self._chances)
         carried = row > self._ends
         if row == self._next and row:
@@ -179,18 +183,24 @@ class ZeroStates:
         chance = 1 - (1 - scheduled) * (1 - np.take_along_axis(by_state, state, 0))
         u = self._uniforms(row, chance)
         zero, by_schedule = u < chance, u < scheduled
+        openness = _log_odds(u) - _log_odds(chance)
         if row >= self._length:
             zero = np.where(np.isnan(known), zero, known == 1)
+            openness = np.where(np.isnan(known), openness, np.where(zero, -np.inf, np.inf))
             by_schedule = np.where(np.isnan(known), by_schedule, zero & (scheduled > 0.5))
         self._state = np.where(by_schedule, state, zero * np.maximum(state, IN_RUN))
         self._next = row + 1
-        return zero
+        return openness
 
-    def draw(self, wanted: Ints) -> np.ndarray:
-        """Mark the zeros (path, row, series) of some rising rows, after any drawn before."""
-        zeros = np.zeros((self._n_paths, len(wanted), self._n), bool)
+    def draw(self, wanted: Ints) -> Floats:
+        """Return the openness (path, row, series) of some rising rows, after any drawn before.
+
+        That is by how much a zero's log odds fall short of making the cell one; so it is negative
+        for a structural zero, and infinite in a series that has none.
+        """
+        openness = np.full((self._n_paths if self._series else 1, len(wanted), self._n), np.inf)
         for j, row in enumerate(wanted.tolist() if self._series else ()):
             for skipped in range(max(self._next, self._ends.min()), row):
                 self._step(skipped)
-            zeros[:, j, self._series] = self._step(row)
-        return zeros
+            openness[:, j, self._series] = self._step(row)
+        return openness

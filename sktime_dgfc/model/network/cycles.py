@@ -9,6 +9,8 @@ from .units import log_size, soft
 
 CYCLES = (8, 4)  # shown one by one, of the shorter and the longer season
 _ANALOGUES = 42  # cycles that are searched for ones like the last
+_WAVE_CYCLES, _WAVE_ROWS = 3, 24  # to which a wave is fitted, at least
+_WAVE_DOUBTS = np.array([1e-6, 1.0, 0.3, 2.0, 0.3, 2.0])  # rows' worth, for each of its columns
 
 
 def read_shape(series: Reading, sheet: Sheet, j: int) -> None:
@@ -34,10 +36,10 @@ def read_shape(series: Reading, sheet: Sheet, j: int) -> None:
     )
 
 
-def like_phases(series: Reading, j: int) -> Array:
+def like_phases(series: Reading, j: int, steps: Array) -> Array:
     """Return the lags (step, cycle) from each step to the history's rows of its phase."""
     period, shorter = series.shapes[j].period, series.shapes[0].period
-    lags = (np.ceil(series.steps[:, None] / period - 1e-3) + np.arange(CYCLES[j])) * period
+    lags = (np.ceil(steps[:, None] / period - 1e-3) + np.arange(CYCLES[j])) * period
     if j and period > 10 * shorter:  # a year of days keeps to the day of the week
         lags = np.round(lags / shorter) * shorter
     return np.round(lags).astype(int)
@@ -45,7 +47,7 @@ def like_phases(series: Reading, j: int) -> Array:
 
 def read_cycles(series: Reading, sheet: Sheet, j: int, zero: Array) -> None:
     """Offer the like phase of earlier cycles: as it was, and moved to today's level."""
-    z, period, lags = series.z, series.shapes[j].period, like_phases(series, j)
+    z, period, lags = series.z, series.shapes[j].period, like_phases(series, j, series.steps)
     ages = lags - series.steps[:, None]
     width = round(series.shapes[0].period if j else 1 + period / 8)
     windows, there = Windows(z), at_ages(z, ages)
@@ -70,6 +72,32 @@ def read_cycles(series: Reading, sheet: Sheet, j: int, zero: Array) -> None:
     )
     sheet.beside["neighbours"] = at_ages(z, ages[:, :1] + np.array([-4, -2, -1, 1, 2, 4]))
     sheet.steps["cycle_gaps"] = np.isnan(there)
+
+
+def read_wave(series: Reading, sheet: Sheet, j: int) -> None:
+    """Offer a smooth season, which even one cycle can show: two harmonics, and a weak line."""
+    shape = series.shapes[j]
+    ages = series.ages[: max(round(_WAVE_CYCLES * shape.period), _WAVE_ROWS)]
+    z = (series.rest + shape.smooth[:, shape.slots(series.ages)])[:, ages]
+    cycles = np.append(-ages, series.steps)[:, None] / shape.period
+    angles = 2 * np.pi * cycles * [1, 2]
+    columns = np.hstack([np.ones_like(cycles), cycles, np.cos(angles), np.sin(angles)])
+    past, ahead = columns[: len(ages)], columns[len(ages) :]
+    seen = past.T * ~np.isnan(z)[:, None]
+    gram = seen @ past + np.diag(_WAVE_DOUBTS * (1 + shape.period / 50))
+    coef = np.linalg.solve(gram, seen @ known(z)[..., None])
+    moves = (ahead - past[0]) * coef.swapaxes(1, 2)
+    left, even = z - (past @ coef)[..., 0], np.ones((len(ages), 1))
+    spreads = [averages(np.abs(a - averages(a, even)), even) + 1e-3 for a in (left, z)]
+    other_seasons = series.season - shape.smooth[:, shape.slots(-series.steps), None]
+    sheet.forecasts["wave"] = ahead @ coef + other_seasons
+    sheet.shifts["wave_moves"] = moves[..., 2:4] + moves[..., 4:]
+    sheet.sizes["wave"] = spreads[0][:, None]
+    sheet.history.update(
+        wave_fit=np.log(spreads[0] / spreads[1]),
+        wave_sizes=log_size(np.hypot(coef[:, 2:4, 0], coef[:, 4:, 0]) / spreads[0]),
+        wave_miss=soft(averages(left, series.memories[ages, 1:4:2]) / spreads[0]),
+    )
 
 
 def read_repeats(series: Reading, sheet: Sheet, j: int) -> None:

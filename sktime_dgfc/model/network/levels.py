@@ -4,13 +4,14 @@ import numpy as np
 
 from .reading import LONGEST_HISTORY, MEMORIES, Reading
 from .sheet import Sheet
-from .summaries import Array, Windows, at_ages, averages, known, season_shape
+from .summaries import Array, Windows, at_ages, averages, known, what_followed
 from .units import STRAIGHT, Transform, log_size, soft
 
 _SLOPE_MEMORIES = [1, 3, 5, 6]  # among the memories
 _REACH = 4 * MEMORIES[_SLOPE_MEMORIES]  # rows over which those slopes go on
 _LAGS = np.array([1, 2, 3, 5, 8, 12, 20, 36, 72, 168, 400])  # of the variogram
 _RECENT = 32  # rows that are shown one by one
+_ECHO_ROWS = 256
 _BLOCKS = np.unique(np.geomspace(1, LONGEST_HISTORY + 1, 36).astype(int)) - 1  # edges, in ages
 
 
@@ -37,6 +38,24 @@ def read_rest(series: Reading, sheet: Sheet) -> None:
         repeats=averages(repeats, memories[:-1, 1::3]),
         error=np.log(series.error) / 2,
     )
+
+
+def read_echoes(series: Reading, sheet: Sheet) -> None:
+    """Read how changes correlate with earlier ones; a moving sum undoes each a cycle later."""
+    lags = np.array([1, 2, 3, 4, 7, round(series.shapes[0].period) if series.shapes else 12])
+    changes = series.changes[:, :_ECHO_ROWS] / series.error
+    changes = np.arcsinh(changes - averages(changes, series.recency[:_ECHO_ROWS]))
+    earlier = at_ages(changes, lags[:, None] + series.ages[:_ECHO_ROWS])
+    products = known(changes[:, None] * earlier).sum(axis=2)
+    sheet.history["echoes"] = 2 * products / (known(changes**2).sum(axis=1, keepdims=True) + 2)
+
+
+def read_precedents(series: Reading, sheet: Sheet) -> None:
+    """Offer what followed when the rest stood about where it does now."""
+    distances = (series.full - series.full[:, :1]) / (series.error + 0.15)
+    nearness = series.recency[:, 0] ** 0.5 / (1 + distances**2) ** 2
+    mean, spread, _ = what_followed(nearness, series.rest, series.steps)
+    sheet.forecasts["precedents"], sheet.sizes["precedents"] = mean + series.season, spread
 
 
 def _lines(series: Reading, rest: Array) -> tuple[Array, Array]:
@@ -66,34 +85,41 @@ def read_levels(series: Reading, sheet: Sheet) -> None:
     )
 
 
-def _straight(series: Reading, sheet: Sheet, name: str, rest: Array) -> Array:
-    """Return undamped lines (n, step, memory) through a series, and read how well they fit."""
-    now, slopes = _lines(series, rest.astype(np.float32))
-    recent, unit = series.ages[:48], averages(np.abs(np.diff(rest)), series.recency[:-1]) + 1e-9
+def _straight(series: Reading, sheet: Sheet, rests: dict[str, Array]) -> list[Array]:
+    """Return undamped lines (n, step, memory) through some series, and read how well they fit."""
+    rest, recent = np.vstack(list(rests.values())), series.ages[:48]
+    now, slopes = _lines(series, rest)
+    unit = averages(np.abs(np.diff(rest)), series.recency[:-1]) + 1e-9
     misses = np.abs(rest[:, None, recent] - now[..., None] + slopes[..., None] * recent)
-    misses = [averages(own, series.memories[recent, 3:5]) for own in misses.swapaxes(0, 1)]
-    sheet.history[f"{name}_slopes"] = soft(slopes * _REACH)
-    sheet.history[f"{name}_error"] = np.log(unit) / 4
-    sheet.history[f"{name}_misses"] = log_size(np.hstack(misses) / unit)
-    return (now[:, None] + slopes[:, None] * series.steps[:, None]).astype(float)
+    misses = averages(misses.reshape(-1, len(recent)), series.memories[recent, 3:5])
+    found = {
+        "slopes": soft(slopes * _REACH),
+        "error": np.log(unit) / 4,
+        "misses": log_size(misses.reshape(len(rest), -1) / unit),
+    }
+    for j, name in enumerate(rests):
+        own = slice(j * len(series.z), (j + 1) * len(series.z))
+        sheet.history.update({f"{name}_{what}": part[own] for what, part in found.items()})
+    lines = now[:, None] + slopes[:, None] * series.steps[:, None]
+    return np.split(lines.astype(float), len(rests))
 
 
-def read_growth(series: Reading, sheet: Sheet, past: Array, transform: Transform) -> None:
+def read_growth(series: Reading, sheet: Sheet, transform: Transform) -> None:
     """Offer growth by an amount, with the seasons added or in proportion; and by a share."""
-    usual = np.abs(transform.centre) + transform.scale
-    logs = np.log(np.where(past > 0, past / usual, np.nan)).astype(np.float32)
-    season = np.zeros(series.season.shape)
-    for period in (shape.period for shape in series.shapes):
-        shape = season_shape(logs, period)
-        logs = logs - shape.smooth[:, shape.slots(series.ages)]
-        season += shape.smooth[:, shape.slots(-series.steps), None]
-    added = _straight(series, sheet, "added", STRAIGHT * np.sinh(series.rest / STRAIGHT))
-    scaled = _straight(series, sheet, "scaled", np.exp(logs.clip(-20, 20))) * np.exp(season)
-    compound = np.exp((_straight(series, sheet, "compound", logs) + season).clip(-20, 20))
-    positive = np.where((past[:, :_RECENT] <= 0).any(axis=1, keepdims=True), np.nan, usual)
+    logs = series.logs
+    rests = {
+        "added": STRAIGHT * np.sinh(series.rest / STRAIGHT),
+        "scaled": np.exp(logs.rest.clip(-20, 20)),
+        "compound": logs.rest,
+    }
+    added, scaled, compound = _straight(series, sheet, rests)
+    usual = np.where(np.isnan(logs.rest).all(axis=1, keepdims=True), np.nan, transform.usual())
     sheet.forecasts["added_lines"] = STRAIGHT * np.arcsinh(added / STRAIGHT) + series.season
-    for name, lines in (("scaled_lines", scaled), ("compound_lines", compound)):
-        values = lines.reshape(len(past), -1) * positive
+    for name, lines in (
+        ("scaled_lines", scaled * np.exp(logs.season)),
+        ("compound_lines", np.exp((compound + logs.season).clip(-20, 20))),
+    ):
+        values = lines.reshape(len(lines), -1) * usual
         sheet.forecasts[name] = transform.apply(values).reshape(lines.shape)
 
 

@@ -18,14 +18,24 @@ class Sheet(NamedTuple):
     forecasts: Named  # shown beside the simplest forecast; the median is a weighted mean of them,
     shifts: Named  # plus some multiple of each of these
     beside: Named  # only shown beside the simplest forecast
-    sizes: Named  # shown beside the typical error
+    sizes: Named  # shown beside the typical error; the width grows with some power of each
+    odds: Named  # log odds of a zero, of which the answer is a weighted mean, and an offset
 
     @classmethod
     def empty(cls) -> "Sheet":
         """Return a sheet with nothing on it."""
         return cls(*({} for _ in cls._fields))
 
-    def add(self, other: "Sheet", prefix: str) -> None:
+    def spread(self, series: Array) -> "Sheet":
+        """Return the inputs as those of the marked series, among others that have NaN."""
+        wider = Sheet.empty()
+        for parts, new in zip(self, wider, strict=True):
+            for name, part in parts.items():
+                new[name] = np.full((len(series), *part.shape[1:]), np.nan, np.float32)
+                new[name][series] = part
+        return wider
+
+    def add(self, other: "Sheet", prefix: str = "") -> None:
         """Take over another sheet's inputs, with a prefix to their names."""
         for own, parts in zip(self, other, strict=True):
             own.update({prefix + name: part for name, part in parts.items()})

@@ -6,6 +6,7 @@ Each series' result is the same to the last bit, whichever others are summarised
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
 Array = np.ndarray  # mostly in single precision
@@ -21,9 +22,17 @@ def known(z: Array) -> Array:
     return np.where(np.isnan(z), np.float32(0), z)
 
 
+def sums_and_counts(z: Array, weights: Array) -> Array:
+    """Return weighted sums and counts (n, 2, k) of the values in z (n, T), given weights (T, k)."""
+    parts, seen = np.zeros((len(z), 2, z.shape[1]), z.dtype), z == z
+    np.copyto(parts[:, 0], z, where=seen)
+    parts[:, 1] = seen
+    return parts @ weights
+
+
 def averages(z: Array, weights: Array) -> Array:
     """Return weighted means (n, k) of z (n, T), given weights (T, k); zero where z has no value."""
-    sums = np.stack([known(z), ~np.isnan(z)], axis=1) @ weights
+    sums = sums_and_counts(z, weights)
     return sums[:, 0] / (sums[:, 1] + TINY**2)
 
 
@@ -60,6 +69,17 @@ def order_statistics(values: Array, levels: list[float]) -> Array:
     return np.add(*ends) / 2
 
 
+def what_followed(weights: Array, z: Array, steps: Array) -> tuple[Array, Array, Array]:
+    """Return the mean, deviation and weight (n, step, 1) of z, some steps after weighted rows."""
+    length = z.shape[1]
+    size = next_fast_len(2 * length, real=True)
+    parts = rfft(np.array([known(weights), ~np.isnan(z), known(z), known(z) ** 2], float), size)
+    sums = irfft(parts[0] * parts[1:].conj(), size)[:, :, np.minimum(steps, length), None]
+    total = np.where(sums[0] > 1e-6, sums[0], np.nan)
+    mean = sums[1] / total
+    return mean, np.sqrt(np.abs(sums[2] / total - mean**2)), known(total)
+
+
 class Windows:
     """Means over any runs of ages."""
 
@@ -67,12 +87,15 @@ class Windows:
         self._sums = np.zeros((2, len(z), z.shape[1] + 1))
         np.cumsum([known(z), ~np.isnan(z)], axis=2, dtype=float, out=self._sums[:, :, 1:])
 
+    def sums(self, first: Array, stop: Array) -> Array:
+        """Return the sums and the counts (2, n, *first.shape) of the values."""
+        ends, starts = (self._sums.take(ages, axis=2, mode="clip") for ages in (stop, first))
+        return ends - starts
+
     def mean(self, first: Array, stop: Array) -> Array:
         """Return the means (n, *first.shape); NaN where a run has no value."""
-        last = self._sums.shape[2] - 1
-        ends, starts = (self._sums.take(ages, axis=2, mode="clip") for ages in (stop, first))
-        total, count = ends - starts
-        return (total / np.where((count > 0) & (first < last), count, np.nan)).astype(np.float32)
+        total, count = self.sums(first, stop)
+        return (total / np.where(count > 0, count, np.nan)).astype(np.float32)
 
 
 class Shape(NamedTuple):
@@ -94,6 +117,13 @@ def _cycle_means(cycles: Array, weights: Array) -> Array:
     return (weights @ known(cycles)) / (weights @ (~np.isnan(cycles)).astype(np.float32) + TINY)
 
 
+def _without_line(z: Array) -> Array:
+    ages = np.arange(z.shape[1], dtype=np.float32) + 0 * z
+    even = np.ones((z.shape[1], 1), np.float32)
+    ages -= averages(ages, even)
+    return z - ages * averages(ages * z, even) / (averages(ages**2, even) + 1)
+
+
 def season_shape(z: Array, period: float) -> Shape:
     """Estimate a season from the cycles of z, each about its own level.
 
@@ -104,6 +134,7 @@ def season_shape(z: Array, period: float) -> Shape:
     first = np.clip(np.arange(length) - width // 2, 0, max(length - width, 0))
     count = np.arange(min(int(np.ceil(length / period)), _MOST_CYCLES))
     ages = np.round(count * period).astype(int)[:, None] + np.arange(width)
+    z = _without_line(z)  # which the windows at either end would mistake for a shape
     cycles = at_ages(z - Windows(z).mean(first, first + width), ages)
     weights = (_MEMORIES[:, None] ** count).astype(np.float32)
     rough = _cycle_means(cycles, weights)[:, 1:]

@@ -20,6 +20,10 @@ class Transform(NamedTuple):
         z = STRAIGHT * np.arcsinh((values - self.centre) / (STRAIGHT * self.scale))
         return z.astype(np.float32)
 
+    def usual(self) -> Array:
+        """Return a positive size, of which logs take the values' shares."""
+        return np.abs(self.centre) + self.scale
+
     def undo(self, z: Array) -> Array:
         """Return the values (n, .) of the network's output."""
         return self.centre + STRAIGHT * self.scale * np.sinh(z.astype(float) / STRAIGHT)

@@ -24,14 +24,14 @@ def absurd_series(history: Floats, paths: Floats) -> list[int]:
     ).tolist()
 
 
-def replace_failed(paths: Floats) -> float:
-    """Replace the paths that are not finite by copies of others, and return their share."""
+def without_failed(paths: Floats) -> tuple[Floats, float]:
+    """Return the paths with copies of others for those that are not finite, and their share."""
     if (finite := np.isfinite(paths)).all():
-        return 0.0
+        return paths, 0.0
     failed = ~finite.reshape(len(paths), -1).all(axis=1)
-    if not failed.all():
-        paths[failed] = paths[np.resize(np.flatnonzero(~failed), failed.sum())]
-    return float(failed.mean())
+    source = np.arange(len(paths))
+    source[failed] = np.resize(np.flatnonzero(~failed), failed.sum())
+    return paths[source], float(failed.mean())
 
 
 def outgrown(fit: Fit) -> bool:

@@ -34,6 +34,11 @@ class Block(NamedTuple):
     paths: Floats  # (path, row, series)
     effects: dict[Component, Floats]  # (row, series) by term, if they are asked for
     failed: float = 0.0  # the share of paths that overflowed, and were replaced by others
+    openness: Floats = np.full((1, 1, 1), np.inf)  # like paths; negative for a structural zero
+
+    def zeros(self) -> np.ndarray:
+        """Mark the structural zeros, in an array that broadcasts against the paths."""
+        return self.openness < 0
 
 
 def _drawn_as_gaps(pool: Pool, query: Query) -> np.ndarray:

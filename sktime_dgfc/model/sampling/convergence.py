@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.tuples import Floats
-from ..prediction.checks import replace_failed
+from ..prediction.checks import without_failed
 from ..prediction.identified import by_chain, correlation, margin_cdf, percentile_values
 from ..prediction.paths import from_the_end
 from ..result import Fit, select
@@ -56,7 +56,7 @@ def _forecast_r_hats(fit: Fit) -> Floats:
     wanted = min(_PATHS * len(fit.states), _REPEATED_CELLS // fit.values.shape[1])
     n_paths = fit.size() * max(1, wanted // fit.size())
     paths = from_the_end(fit, rows, n_paths).values_at(np.array([0, _STEPS - 1]))
-    replace_failed(paths)
+    paths = without_failed(paths)[0]
     cells, width = paths.reshape(n_paths, -1), math.ceil(_RANKED_AT_ONCE / n_paths)
     parts = [cells[:, first : first + width] for first in range(0, cells.shape[1], width)]
     r_hats = np.concatenate([quick_r_hat(normal_scores(by_chain(fit, part))) for part in parts])

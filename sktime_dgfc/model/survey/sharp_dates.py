@@ -67,19 +67,16 @@ def _departures(values: Floats, window: int) -> Floats:
 @lru_cache(4)  # the instances of a panel mostly have the same days
 def _candidates(listed: bytes, weekly: bool) -> tuple[list[Date], sparse.csr_array]:
     """Return every date that recurs in the history, and a row of marks for each."""
-    dates: list[Date] = []
-    days, marks = np.frombuffer(listed, np.int64), []
-    for way in _WEEKLY if weekly else _DAILY:
-        keys = way.keys(days)
-        cells = keys.ravel(), np.tile(np.arange(len(days)), way.span)
-        marked = sparse.csr_array((np.ones(keys.size), cells)).sign()
-        first, stop = marked.indptr[:-1], marked.indptr[1:]
-        at = np.append(days[marked.indices], 0)
-        recurs = (stop > first) & (at[stop - 1] - at[first] > _RECURS_AFTER)
-        recurs[NO_KEY] = False
-        dates += [Date(way, int(key)) for key in np.flatnonzero(recurs)]
-        marks.append(marked[np.flatnonzero(recurs)])
-    return dates, sparse.vstack(marks, format="csr")
+    days, ways = np.frombuffer(listed, np.int64), _WEEKLY if weekly else _DAILY
+    each = [way.keys(days) for way in ways]
+    size = max(keys.max() for keys in each) + 1  # each way has so many rows, one for each key
+    rows = np.vstack([keys + j * size for j, keys in enumerate(each)])
+    cells = rows.ravel(), np.tile(np.arange(len(days)), len(rows))
+    marks = sparse.csr_array((np.ones(rows.size), cells)).sign()
+    first, stop, at = marks.indptr[:-1], marks.indptr[1:], np.append(days[marks.indices], 0)
+    recurs = np.flatnonzero((stop > first) & (at[stop - 1] - at[first] > _RECURS_AFTER))
+    recurs = recurs[recurs % size != NO_KEY]
+    return [Date(ways[row // size], row % size) for row in recurs.tolist()], marks[recurs]
 
 
 def _by_chance(z: Floats, seen: Floats) -> _Chance:

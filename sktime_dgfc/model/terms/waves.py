@@ -33,8 +33,9 @@ class Waves:
         """Return the waves."""
         age = (np.arange(first, len(rows.number)) + 0.5) / self.length
         rows = rows.take(slice(first, None))
-        turns = self.harmonics[:, None] * self.season.phase(rows) - self.phases[:, None]
-        waves = np.cos(2 * np.pi * turns)
+        phase, which = np.unique(self.season.phase(rows), return_inverse=True)
+        turns = self.harmonics[:, None] * phase - self.phases[:, None]
+        waves = np.cos(2 * np.pi * turns).take(which, axis=1)
         if self.drift:
             waves *= np.cos(np.pi * self.drift * np.minimum(age, 1.0))
         if self.weekdays:

@@ -28,8 +28,7 @@ DATES = {
 @pytest.fixture
 def plain(make):
     """Return a maker that ignores the calendar, so that only the values matter."""
-    blind = {"network": False} if "network" in make().get_params() else {}  # it is told the clock
-    return lambda: make(sp=1, n_draws=20, n_warmup=5, **blind)
+    return lambda: make(sp=1, n_draws=20, n_warmup=5)
 
 
 @pytest.mark.parametrize("index", DATES.values(), ids=DATES)

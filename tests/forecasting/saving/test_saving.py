@@ -72,12 +72,12 @@ def test_a_stored_file_opens_whole(number):
     for forecaster, paths, correlation in pickle.loads(
         (STORED / f"format_{number}.pkl").read_bytes()
     ):
-        found, pooled = (
-            cube(forecaster, X=y[["flow"]]),
-            forecaster._fitted.instances[()].pool.network,
-        )
-        # The network's weights are the release's, and not the file's.
-        np.testing.assert_allclose(found, paths, rtol=1e-6, atol=pooled * paths.std())
+        opened, instances = cube(forecaster, X=y[["flow"]]), forecaster._fitted.instances
+        if (pool := instances[()].pool).network:  # which is the release's, and not the file's
+            paths = np.load(STORED / f"format_{number}_without_network.npy")
+            instances[()] = instances[()]._replace(pool=pool._replace(network=False))
+            assert not np.array_equal(opened, paths)
+        np.testing.assert_allclose(cube(forecaster, X=y[["flow"]]), paths, rtol=1e-6)
         np.testing.assert_allclose(forecaster.posterior_.correlation(1), correlation, rtol=1e-6)
         assert forecaster.predict_missing().shape == (1, 2)
         for resample in (False, True):

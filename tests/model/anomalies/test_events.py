@@ -45,6 +45,21 @@ def test_a_rare_return_does_not_take_the_floor_away(rng):
     assert (cube(auto().fit(y), range(1, 15)) < 0).mean() < 0.01
 
 
+@pytest.mark.xfail(strict=True, reason="outliers have no future, however often they have come")
+def test_a_rare_return_may_come_again(rng):
+    y = daily(rng.poisson(0.8, 250))
+    y.iloc[[40, 170]] = -2, -1
+    assert 0 < (cube(auto().fit(y), range(1, 15)) < 0).mean() < 0.01
+
+
+@pytest.mark.xfail(strict=True, reason="outliers have no future, however often they have come")
+def test_bursts_return_at_their_rate_and_no_larger(rng):
+    y = daily(rng.normal(20, 1, 600) + 80 * (rng.random(600) < 0.03))
+    paths = cube(auto().fit(y), range(1, 15))
+    assert (paths > 60).mean() == pytest.approx((y > 60).mean(), rel=0.3)
+    assert np.quantile(paths, 0.9) < 22.5 and paths.max() <= y.max()
+
+
 def test_bursts_are_listed_and_widen_no_interval(rng):
     y = daily(rng.normal(20, 1, 600) + 80 * (rng.random(600) < 0.03))
     forecaster = auto().fit(y)
@@ -55,11 +70,10 @@ def test_bursts_are_listed_and_widen_no_interval(rng):
 @pytest.mark.parametrize("ago, new", [(4, 150), (10, 60), (40, 112)])
 def test_after_a_break_the_interval_is_about_the_new_level(rng, ago, new):
     y = daily(np.where(np.arange(200) < 200 - ago, 100, new) + rng.normal(0, 3, 200))
-    for network, slack in ((False, 4), (True, 8)):  # which allows that the shift may pass
-        forecaster = auto(network=network).fit(y)
-        assert found(forecaster, "break") == [y.index[-ago]]
-        interval = forecaster.predict_interval([1, 20], coverage=0.9)
-        np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=slack)
+    forecaster = auto().fit(y)
+    assert found(forecaster, "break") == [y.index[-ago]]
+    interval = forecaster.predict_interval([1, 20], coverage=0.9)
+    np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=4)
 
 
 def test_ordinary_series_have_next_to_no_anomalies(rng):

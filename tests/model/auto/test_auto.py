@@ -17,10 +17,7 @@ def widths(forecaster, fh):
 
 @pytest.mark.parametrize(
     "make",
-    [
-        lambda: auto(network=False),
-        lambda: dgfc(own_dynamics="cycle", margin="power", n_warmup=200, n_draws=1000),
-    ],
+    [auto, lambda: dgfc(own_dynamics="cycle", margin="power", n_warmup=200, n_draws=1000)],
     ids=["auto", "dgfc"],
 )
 def test_an_ar2_with_a_cycle_gets_its_true_interval(make, rng):
@@ -100,9 +97,8 @@ def test_a_season_that_evolves_is_followed(rng):
         return np.abs(forecaster.fit(y[:-24]).predict(range(1, 25)) - y[-24:]).mean()
 
     options = {"sp": 12, "margin": "power", "own_dynamics": True}
-    fixed = error(dgfc(**options))
-    assert error(dgfc(evolving_season=True, **options)) < min(1.4, 0.75 * fixed)
-    assert error(auto()) < 0.85 * fixed
+    evolving = max(error(auto()), error(dgfc(evolving_season=True, **options)))
+    assert evolving < 1.4 and evolving < 0.75 * error(dgfc(**options))
 
 
 def test_the_spread_follows_the_season(rng):

@@ -31,6 +31,14 @@ def test_rain_has_a_dry_season(varied):
     assert 4.5 < mean[wet[-200:]].mean() < 10 and mean[~wet[-200:]].mean() < 1.6  # 7.0 and 0.4
 
 
+def test_showers_in_the_dry_season_say_little_of_the_wet_one(varied):
+    index = days(1276, end="2024-09-30")
+    wet = index.month.isin([6, 7, 8, 9])
+    rains = varied.random(1276) < np.where(wet, 0.7, 0.03)
+    mean = held_out((rains * varied.gamma(0.8, 15, 1276)).round(1), index, 180).mean
+    assert 6 < mean[wet[-180:]].mean() < 11.5 and mean[~wet[-180:]].mean() < 1.5  # 8.4 and 0.4
+
+
 def test_a_total_restarts_each_month(varied):
     index = days(varied.integers(380, 600), end="2025-05-12")
     total = pd.Series(varied.normal(40, 4, len(index))).groupby(index.to_period("M")).cumsum()
@@ -54,6 +62,13 @@ def test_an_epidemic_may_peak_as_high_as_it_has(varied):
     y = pd.Series(varied.poisson(8 + waves), index)
     peak = auto().fit(y[:-44]).predict_proba(range(1, 45)).aggregate("max")
     assert np.quantile(peak.paths, 0.05) < 308 < np.quantile(peak.paths, 0.95)
+
+
+def test_an_epidemic_that_is_late_may_still_come(varied):
+    mean = 10 + 400 * np.exp(-((np.arange(112)[:, None] - [6, 62]) ** 2) / 50).sum(axis=1)
+    y = pd.Series(varied.poisson(mean), pd.period_range("2022-10", periods=112, freq="W"))
+    peak = auto().fit(y).predict_proba(range(1, 27)).aggregate("max")
+    assert np.quantile(peak.paths, 0.05) < 410 < np.quantile(peak.paths, 0.95)
 
 
 def test_a_pay_day_moves_off_the_weekend(varied):

@@ -116,7 +116,7 @@ def test_the_weeks_around_a_moving_festival_are_learned(rng, country, occasions,
     forecast = (
         auto(holidays=country).fit(pd.Series(rng.poisson(mean), index)[:-56]).predict(index[-56:])
     )
-    assert np.abs(forecast - mean[-56:]).mean() < 13
+    assert np.abs(forecast - mean[-56:]).mean() < 12
 
 
 def test_the_plot_of_an_effect_shows_its_shape_and_its_lags(rng):

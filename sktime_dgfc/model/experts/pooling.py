@@ -1,0 +1,108 @@
+"""The one rule by which the models and every expert are pooled: a mixture.
+
+A cell's distribution is a chance of zero, and quantiles of any other value. The chances are mixed
+by the priors, and the other values by prior / width^2. A mixture is wider where its parts disagree,
+and keeps each one's tails in proportion to its weight.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.tuples import Floats, Ints
+from ..network.perceptron import LEVELS
+from ..terms.term import Component
+
+MIDDLE = len(LEVELS) // 2
+ENDS_AND_LEVELS = np.array([0.0, *LEVELS, 1.0])
+_MASSES = np.diff([0.0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1.0])  # that each quantile stands for
+_TINY = np.finfo(float).tiny
+P = dict(k=2, rel=0, least=0.4, floor=0.05, tail=1.0)
+
+
+class Opinion(NamedTuple):
+    """One view of some rows. NaN abstains."""
+
+    name: Component
+    quantiles: Floats  # (step, series, level) at LEVELS, rising, of a value other than zero
+    zero: Floats  # (step, series) the chance of a zero
+    prior: Floats  # (step, 1) its share beside the models and all earlier experts
+
+    def at(self, steps: Ints, series: np.ndarray) -> "Opinion":
+        """Return the view of some steps, which abstains on all but the marked series."""
+        quantiles = np.where(series[:, None], self.quantiles[steps], np.nan)
+        zero = np.where(series, self.zero[steps], np.nan)
+        return Opinion(self.name, quantiles, zero, self.prior[steps])
+
+
+class Pooled(NamedTuple):
+    """The pool's distribution, and what each expert adds to its mean."""
+
+    quantiles: Floats
+    zero: Floats
+    say: Floats  # (step, series) the experts' prior weight, all told
+    effects: dict[Component, Floats]
+
+
+def mean_of(quantiles: Floats) -> Floats:
+    """Return the mean of the distributions that have these quantiles (..., level)."""
+    return (quantiles * _MASSES).sum(axis=-1)
+
+
+def interpolated(x: Floats, knots: Floats, values: Floats) -> Floats:
+    """Return ``np.interp`` along the last axis, but going on straight beyond the ends."""
+    passed = (knots[..., None, :] <= x[..., None]).sum(axis=-1)
+    below = (passed - 1).clip(0, knots.shape[-1] - 2)
+    knots, values = np.broadcast_arrays(knots, values)
+    left, right, low, high = (
+        np.take_along_axis(a, below + j, -1) for a in (knots, values) for j in (0, 1)
+    )
+    at_a_tie = np.where(x < left, -1 / _TINY**0.5, 1 / _TINY**0.5)
+    return low + np.divide(x - left, right - left, out=at_a_tie, where=right > left) * (high - low)
+
+
+def _priors(opinions: Sequence[Opinion]) -> Floats:
+    """Return the prior weights (opinion, step, series). Each takes its share from those before."""
+    priors = np.ones((len(opinions), *opinions[0].zero.shape))
+    for j, opinion in enumerate(opinions[1:], 1):
+        priors[j] = opinion.prior * ~np.isnan(opinion.zero)
+        priors[:j] *= 1 - priors[j]
+    return priors
+
+
+def _precisions(quantiles: Floats, priors: Floats) -> Floats:
+    """Return what each opinion's width says of its weight (opinion, step, series)."""
+    widths = (quantiles[..., MIDDLE + 1 :] - quantiles[..., :MIDDLE]).mean(axis=-1)
+    least = P["least"] * np.minimum.accumulate(widths[0])
+    widths = widths + P["floor"] * (priors * widths).sum(axis=0) + _TINY
+    widths = np.maximum(widths, least * (least / widths))
+    widths = widths / (np.abs(mean_of(quantiles)) + widths / 2) ** P["rel"]
+    return ((priors * widths).sum(axis=0) / widths) ** P["k"]
+
+
+def _mixed(quantiles: Floats, weights: Floats) -> Floats:
+    """Return the quantiles of a mixture of distributions (opinion, ..., level)."""
+    ends = quantiles[..., [0, -1]]
+    ends = ends + P["tail"] * (ends - quantiles[..., [1, -2]])
+    knots = np.concatenate([ends[..., :1], quantiles, ends[..., 1:]], axis=-1)
+    values = np.sort(np.concatenate(knots, axis=-1))
+    levels = interpolated(values[None], knots, ENDS_AND_LEVELS).clip(0, 1)
+    return interpolated(LEVELS, (weights[..., None] * levels).sum(axis=0), values)
+
+
+def pooled(opinions: Sequence[Opinion]) -> Pooled:
+    """Pool some opinions on consecutive steps, of which the first is the models' own."""
+    own, priors = opinions[0], _priors(opinions)
+    zeros = np.array([np.where(np.isnan(o.zero), own.zero, o.zero) for o in opinions])
+    quantiles = np.array(
+        [np.where(np.isnan(o.quantiles), own.quantiles, o.quantiles) for o in opinions]
+    )
+    weights = priors * (1 + 1e-9 - zeros) * _precisions(quantiles, priors)
+    weights /= weights.sum(axis=0)
+    zero, means = (priors * zeros).sum(axis=0), mean_of(quantiles)
+    effects = (1 - zero) * weights * (means - means[0]) + priors * (own.zero - zeros) * means[0]
+    named = {
+        opinion.name: effect for opinion, effect in zip(opinions[1:], effects[1:], strict=True)
+    }
+    return Pooled(_mixed(quantiles, weights), zero, priors[1:].sum(axis=0), named)
