@@ -75,8 +75,8 @@ def _precisions(quantiles: Floats, priors: Floats) -> Floats:
     """Return what each opinion's width says of its weight (opinion, step, series)."""
     widths = (quantiles[..., MIDDLE + 1 :] - quantiles[..., :MIDDLE]).mean(axis=-1)
     least = P["least"] * np.minimum.accumulate(widths[0])
-    widths = widths + P["floor"] * (priors * widths).sum(axis=0) + _TINY
-    widths = np.maximum(widths, least * (least / widths))
+    floor = P["floor"] * (priors * widths).sum(axis=0) + _TINY
+    widths = np.maximum(widths, least * (least / (widths + 1e-6 * least + _TINY))) + floor
     widths = widths / (np.abs(mean_of(quantiles)) + widths / 2) ** P["rel"]
     return ((priors * widths).sum(axis=0) / widths) ** P["k"]
 
