@@ -8,7 +8,7 @@ from world import CLOCKS, DAY, World
 from sktime_dgfc.model.network.features import Context, Histories, farthest_step, read
 from sktime_dgfc.model.network.reading import LONGEST_HISTORY
 
-SERIES, WINDOWS, STEPS = 16, 3, 6  # of one group, whose examples have the same rows and periods
+SERIES, WINDOWS, STEPS = 16, 3, 12  # of one group, whose examples have the same rows and periods
 ZERO = -np.inf  # stands for an outcome of zero, which has a chance and no quantile
 _FEWEST_VALUES = 3
 
@@ -24,7 +24,7 @@ def _steps(rng, clock, length):
     """Draw steps ahead: mostly within the usual horizon, and sometimes as far as is allowed."""
     horizon = farthest_step(length)
     usual = min(horizon, clock.horizon, length + 16)
-    horizon = usual * (horizon / usual) ** (rng.random() ** 0.5 if rng.random() < 0.12 else 0)
+    horizon = usual * (horizon / usual) ** (rng.random() ** 0.5 if rng.random() < 0.18 else 0)
     return 1 + (horizon * rng.random(STEPS) ** 1.5).astype(int)
 
 

@@ -5,7 +5,7 @@ PyTorch's own works in bfloat16, which takes many times as long on a processor w
 
 import torch
 
-_MOMENTUM, _DECAY = 0.95, 0.03
+_MOMENTUM, _DECAY = 0.95, 0.2
 _QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 5
 _LIKE_ADAM = 0.2  # the typical size of an entry of Adam's steps
 

@@ -5,6 +5,7 @@ Run the same command again to go on from its last checkpoint.
 
 import argparse
 import time
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +18,13 @@ from simulator import KINDS
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from examples import SERIES, WINDOWS, ZERO, group
+from examples import ZERO, group
 from sktime_dgfc.model.network import perceptron
 from sktime_dgfc.model.network.features import Inputs
 
 SHIPPED = Path(perceptron.__file__).with_name("weights.npz")
-BATCH = 512
-GROUPS_AN_UPDATE = 4  # of new examples, so that each is used about three times
+GROUPS, BATCHES = 40, 4  # of a round: each batch takes some series from every group
+AVERAGED = 600  # updates, over which the weights that are shipped are a moving average
 WARMUP, DECAY = 100, 0.7  # the rate falls to zero over that last share of the updates
 HEADS_RATE = 0.25  # of the others', since the heads' noise goes straight into the answers
 LEVELS = torch.tensor(perceptron.LEVELS, dtype=torch.float32)
@@ -36,9 +37,8 @@ class Stage(NamedTuple):
     """One run of training."""
 
     updates: int = 40_000
-    rate: float = 2e-3
+    rate: float = 1e-3
     seed: int = 0
-    kept: int = 160  # updates, from whose new examples each batch is drawn
     checked: int = 40  # groups of each kind, for validation
     every: int = 500  # updates between checkpoints
 
@@ -63,48 +63,47 @@ def losses(weights, inputs, truth):
     return loss, pinball.detach().sum(1) / sized.sum(1), surprise.detach().mean(1)
 
 
-def examples(seed, count, kind=None):
-    """Return the inputs and outcomes of some groups, as tensors."""
+def examples(seed, count, kind=None, batches=1):
+    """Return the arrays of some batches, which share out so many groups."""
     rng = np.random.default_rng(seed)
     with threadpool_limits(1):
         groups = [group(rng, kind) for _ in range(count)]
-    return [torch.from_numpy(np.concatenate(parts)) for parts in zip(*groups, strict=True)]
+    shares = [[np.array_split(part, batches) for part in one] for one in groups]
+    return [
+        [np.concatenate([part[j] for part in parts]) for parts in zip(*shares, strict=True)]
+        for j in range(batches)
+    ]
 
 
-def split(tensors):
-    """Return the inputs and the outcomes of some examples."""
-    history, *others, truth = tensors
+def split(arrays):
+    """Return the inputs and the outcomes of a batch, as tensors."""
+    history, *others, truth = map(torch.from_numpy, arrays)
     return Inputs(history[:, None], *others), truth
 
 
-class NewExamples(torch.utils.data.Dataset):
-    """Those of each update, which depend on nothing but its number and the seed."""
+class Rounds(torch.utils.data.Dataset):
+    """The batches of each round, which depend on nothing but its number and the seed."""
 
     def __init__(self, seed):
         self.seed = seed
 
     def __getitem__(self, number):
-        return examples([self.seed, number], GROUPS_AN_UPDATE)
+        return examples([self.seed, number], GROUPS, batches=BATCHES)
 
 
-def batches(stage, first, workers):
-    """Yield each update's number and batch, from the latest examples. Workers simulate them."""
-    numbers = range(first, stage.updates + stage.kept)
+def batches(stage, done, workers):
+    """Yield each later update's number and batch. Workers simulate them.
+
+    No series comes twice. The network remembers one after a single sight, so that a second would
+    teach it to be too sure.
+    """
+    numbers = range(done // BATCHES, -(-stage.updates // BATCHES))
     loader = torch.utils.data.DataLoader(
-        NewExamples(stage.seed), None, sampler=numbers, num_workers=workers
+        Rounds(stage.seed), None, sampler=numbers, num_workers=workers, collate_fn=list
     )
-    kept, sizes, room = None, np.zeros(stage.kept, int), GROUPS_AN_UPDATE * SERIES * WINDOWS
-    for number, new in zip(numbers, loader, strict=True):
-        kept = kept or [torch.empty(stage.kept, room, *part.shape[1:]) for part in new]
-        slot = number % stage.kept
-        sizes[slot] = len(new[0])
-        for tensor, part in zip(kept, new, strict=True):
-            tensor[slot, : len(part)] = part
-        if (update := number - stage.kept + 1) > first:
-            rng = np.random.default_rng([stage.seed, update, 1])
-            slots = rng.integers(stage.kept, size=BATCH)
-            places = rng.integers(sizes[slots])
-            yield update, split([tensor[slots, places] for tensor in kept])
+    for update, arrays in enumerate(chain.from_iterable(loader), numbers.start * BATCHES + 1):
+        if done < update <= stage.updates:
+            yield update, split(arrays)
 
 
 @torch.no_grad()
@@ -118,23 +117,17 @@ def validate(weights, held_out):
 
 
 def train(stage, weights, checkpoint, workers=0):
-    """Train the weights in place, from the checkpoint if there is one. Return their last scores."""
+    """Train, from the checkpoint if there is one. Return the averaged weights, and their scores."""
+    averaged = {name: weight.detach().clone() for name, weight in weights.items()}
     outer = [w.requires_grad_() for n, w in weights.items() if w.ndim == 1 or n in perceptron.HEADS]
     inner = [w.requires_grad_() for w in weights.values() if not any(w is one for one in outer)]
     optimisers = [torch.optim.AdamW(outer, weight_decay=0.0, betas=(0.9, 0.98)), Muon(inner)]
-    parts, done = [torch.nn.ParameterDict(weights), *optimisers], 0
-    if checkpoint.exists():
-        saved = torch.load(checkpoint)
-        if saved["stage"] != list(stage):
-            raise ValueError(f"{checkpoint} is of another stage. Delete it, or name another file.")
-        for part, state in zip(parts, saved["states"], strict=True):
-            part.load_state_dict(state)
-        done = saved["update"]
-    held_out = {kind: split(examples(VALIDATION_SEED, stage.checked, kind)) for kind in KINDS}
-    report(done, scores := validate(weights, held_out))
-    for update, batch in tqdm(
-        batches(stage, done, workers), total=stage.updates, initial=done, disable=None
-    ):
+    parts = [*map(torch.nn.ParameterDict, (weights, averaged)), *optimisers]
+    done = resume(stage, parts, checkpoint) if checkpoint.exists() else 0
+    held_out = {kind: split(*examples(VALIDATION_SEED, stage.checked, kind)) for kind in KINDS}
+    report(done, scores := validate(averaged, held_out))
+    progress = tqdm(batches(stage, done, workers), total=stage.updates, initial=done, disable=None)
+    for update, batch in progress:
         losses(weights, *batch)[0].backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 0.5, error_if_nonfinite=True)
         left = (stage.updates + 1 - update) / (DECAY * stage.updates)
@@ -142,16 +135,30 @@ def train(stage, weights, checkpoint, workers=0):
             optimiser.param_groups[0]["lr"] = share * stage.rate * min(update / WARMUP, 1, left)
             optimiser.step()
             optimiser.zero_grad()
+        for name, weight in weights.items():
+            averaged[name].lerp_(weight.detach(), 1 / min(update, AVERAGED))
         if update % stage.every == 0 or update == stage.updates:
-            report(update, scores := validate(weights, held_out))
-            saved = {
-                "stage": list(stage),
-                "update": update,
-                "states": [p.state_dict() for p in parts],
-            }
-            torch.save(saved, partial := checkpoint.with_suffix(".partial"))
-            partial.replace(checkpoint)
-    return scores
+            report(update, scores := validate(averaged, held_out))
+            keep(stage, update, parts, checkpoint)
+    return averaged, scores
+
+
+def keep(stage, update, parts, checkpoint):
+    """Write a checkpoint, so that an interruption cannot spoil the last one."""
+    states = [part.state_dict() for part in parts]
+    partial = checkpoint.with_suffix(".partial")
+    torch.save({"stage": list(stage), "update": update, "states": states}, partial)
+    partial.replace(checkpoint)
+
+
+def resume(stage, parts, checkpoint):
+    """Put the parts as they were at a checkpoint, and return its number of updates."""
+    saved = torch.load(checkpoint)
+    if saved["stage"] != list(stage):
+        raise ValueError(f"{checkpoint} is of another stage. Delete it, or name another file.")
+    for part, state in zip(parts, saved["states"], strict=True):
+        part.load_state_dict(state)
+    return saved["update"]
 
 
 def report(update, scores):
@@ -170,14 +177,14 @@ def main():
     parser.add_argument("--checkpoint", type=Path, default=Path("results/training.pt"))
     parser.add_argument("--out", type=Path, default=SHIPPED)
     args = parser.parse_args()
-    workers = args.cores // 2  # simulating takes about as long as learning
-    torch.set_num_threads(args.cores - workers)
+    torch.set_num_threads(max(args.cores // 3, 1))  # simulating takes twice as long as learning
+    torch.set_float32_matmul_precision("medium")  # quicker where the processor allows it
     torch.manual_seed(args.seed)
     weights = stored.load(args.start) if args.start else stored.first_weights()
     args.checkpoint.parent.mkdir(parents=True, exist_ok=True)
     print("For each kind of series: the mean log pinball loss, and the log loss of its zeros.")
-    train(Stage(args.updates, args.rate, args.seed), weights, args.checkpoint, workers)
-    stored.save(weights, args.out)
+    stage = Stage(args.updates, args.rate, args.seed)
+    stored.save(train(stage, weights, args.checkpoint, args.cores)[0], args.out)
     args.checkpoint.unlink()
 
 
