@@ -50,10 +50,13 @@ def _tallies(labels: Ints, zero: np.ndarray) -> tuple[Ints, Ints, Ints, Ints]:
 
 
 def _occasions(labels: Ints, zero: np.ndarray) -> np.ndarray:
-    """Mark the rows that count. An unbroken run of zeros counts once for each label."""
+    """Mark the rows that count. An unbroken run of zeros counts once for each label.
+
+    Rows without a label all count, or zeros would seem rarer there than on any labelled day.
+    """
     run = np.cumsum(~zero)
     _, first = np.unique(np.where(zero, run * (labels.max() + 1) + labels, -1), return_index=True)
-    counted = ~zero
+    counted = ~zero | (labels == NO_KEY)
     counted[first] = True
     return counted
 

@@ -21,6 +21,7 @@ from ..margins.power import PowerMargin
 from ..network.features import Context, Histories, farthest_step
 from ..network.perceptron import LEVELS, forecast
 from ..network.reading import LONGEST_HISTORY
+from ..network.summaries import averages
 from ..pilot import TINY
 from ..pool import Pool
 from ..prediction.gaps import with_censored_filled
@@ -35,7 +36,7 @@ from .common import Common, common_part, reconciled
 from .pooling import MIDDLE, Opinion
 
 NETWORK = "network"
-_PRIOR = 0.6  # from 0.5 to 0.7 do alike on real tasks
+_PRIOR = 0.7  # from 0.6 to 0.8 do alike on real tasks
 _ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
 _HOUR = 3600  # seconds
 _RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there
@@ -154,7 +155,7 @@ def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats)
     Those move only the zeros that come of being small.
     """
     length = values.shape[1]
-    away = effects[:, length:] - effects[:, :length].mean(axis=1, keepdims=True)
+    away = effects[:, length:] - averages(effects[:, :length] + 0 * zeros, np.ones((length, 1)))
     small = ((values == 0).sum(axis=1) / (zeros == 1).sum(axis=1).clip(1))[:, None]
     if not (away * small).any():
         return 0 * away

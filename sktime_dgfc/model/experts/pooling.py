@@ -1,8 +1,8 @@
 """The one rule by which the models and every expert are pooled: a mixture.
 
 A cell's distribution is a chance of zero, and quantiles of any other value. The chances are mixed
-by the priors, and the other values by prior / width^2. A mixture is wider where its parts disagree,
-and keeps each one's tails in proportion to its weight.
+by the priors, and so are the other values, except that a vague opinion loses weight. A mixture is
+wider where its parts disagree, and keeps each one's tails in proportion to its weight.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,8 @@ MIDDLE = len(LEVELS) // 2
 ENDS_AND_LEVELS = np.array([0.0, *LEVELS, 1.0])
 _MASSES = np.diff([0.0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1.0])  # that each quantile stands for
 _TINY = np.finfo(float).tiny
-P = dict(k=2, rel=0, least=0.4, floor=0.05, tail=1.0)
+_POWER = 3  # of a width; from 2 to 4 do alike on real tasks
+_NARROWEST = 0.25  # share of the models' width that is believed
 
 
 class Opinion(NamedTuple):
@@ -71,20 +72,23 @@ def _priors(opinions: Sequence[Opinion]) -> Floats:
     return priors
 
 
-def _precisions(quantiles: Floats, priors: Floats) -> Floats:
-    """Return what each opinion's width says of its weight (opinion, step, series)."""
+def _credit(quantiles: Floats, priors: Floats) -> Floats:
+    """Return the share of its prior (opinion, step, series) that each opinion's width leaves it.
+
+    One that is wider than the usual loses weight. One that is narrower gains none, so the widest
+    keeps a share however narrow the others are. And one that is far narrower than the models are
+    even about the nearest step counts as wide.
+    """
     widths = (quantiles[..., MIDDLE + 1 :] - quantiles[..., :MIDDLE]).mean(axis=-1)
-    least = P["least"] * np.minimum.accumulate(widths[0])
-    floor = P["floor"] * (priors * widths).sum(axis=0) + _TINY
-    widths = np.maximum(widths, least * (least / (widths + 1e-6 * least + _TINY))) + floor
-    widths = widths / (np.abs(mean_of(quantiles)) + widths / 2) ** P["rel"]
-    return ((priors * widths).sum(axis=0) / widths) ** P["k"]
+    least = _NARROWEST * np.minimum.accumulate(widths[0])
+    widths = np.maximum(widths, least * (least / (widths + 1e-6 * least + _TINY))) + _TINY
+    usual = (priors * widths).sum(axis=0)
+    return (usual / np.maximum(widths, usual)) ** _POWER
 
 
 def _mixed(quantiles: Floats, weights: Floats) -> Floats:
     """Return the quantiles of a mixture of distributions (opinion, ..., level)."""
-    ends = quantiles[..., [0, -1]]
-    ends = ends + P["tail"] * (ends - quantiles[..., [1, -2]])
+    ends = 2 * quantiles[..., [0, -1]] - quantiles[..., [1, -2]]
     knots = np.concatenate([ends[..., :1], quantiles, ends[..., 1:]], axis=-1)
     values = np.sort(np.concatenate(knots, axis=-1))
     levels = interpolated(values[None], knots, ENDS_AND_LEVELS).clip(0, 1)
@@ -98,7 +102,7 @@ def pooled(opinions: Sequence[Opinion]) -> Pooled:
     quantiles = np.array(
         [np.where(np.isnan(o.quantiles), own.quantiles, o.quantiles) for o in opinions]
     )
-    weights = priors * (1 + 1e-9 - zeros) * _precisions(quantiles, priors)
+    weights = priors * (1 + 1e-9 - zeros) * _credit(quantiles, priors)
     weights /= weights.sum(axis=0)
     zero, means = (priors * zeros).sum(axis=0), mean_of(quantiles)
     effects = (1 - zero) * weights * (means - means[0]) + priors * (own.zero - zeros) * means[0]

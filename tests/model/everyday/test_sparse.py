@@ -21,6 +21,13 @@ def test_slow_items_sell_at_their_past_rate(varied, rate):
     assert forecast.mean(axis=None) == pytest.approx(table.mean(axis=None), rel=0.3)
 
 
+def test_a_slow_item_is_not_thought_closed_around_easter(varied):
+    y = pd.Series(varied.poisson(0.08, 1100), days(1100, end="2025-03-20"))
+    for network in (False, True):
+        total = auto(network=network).fit(y).predict(range(1, 43)).sum()
+        assert total == pytest.approx(42 * y.mean(), rel=0.45)
+
+
 def test_an_office_is_empty_at_the_weekend(varied):
     index = days(48 * 14, end="2025-05-18 23:30", freq="30min")
     at_work = (index.dayofweek < 5) & (index.hour >= 8) & (index.hour < 18)
