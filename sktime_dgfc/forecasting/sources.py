@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.tuples import Floats, Ints
-from ..model.experts.network import Subject
 from ..model.experts.pooling import Opinion
+from ..model.experts.request import Subject
 from ..model.limits import check_size
 from ..model.pipeline import answer
 from ..model.prediction.checks import absurd_series, pressed_series

@@ -77,6 +77,21 @@ def test_its_component_is_what_it_changes_and_fades_beyond_its_training(y):
     assert "network" not in without.predict_components(fh)["flow"]
 
 
+def test_an_offer_on_a_slow_item_is_counted_once(rng):
+    X = daily(rng.random(2010) < 0.2).to_frame("offer") * 1.0
+    X.iloc[-10:, 0] = [0, 1] * 5
+    y = daily(rng.poisson(0.4 + 0.8 * X["offer"]))
+    mean = auto().fit(y[:-10], X[:-10]).predict(range(1, 11), X[-10:]).to_numpy()
+    np.testing.assert_allclose(mean.reshape(5, 2).mean(axis=0), [0.4, 1.2], rtol=0.2)
+
+
+def test_exact_zeros_of_a_signed_series_are_values_like_any_other(rng):
+    X = daily(rng.normal(size=310)).to_frame("wind")
+    y = (0.5 * X["wind"] + rng.normal(0, 0.1, 310)).round(1)
+    found = auto().fit(y[:-10], X[:-10]).predict_proba(range(1, 11), X[-10:]).paths[..., 0]
+    assert np.abs(found - 0.5 * X["wind"][-10:].to_numpy()).mean() < 0.12  # truth 0.08
+
+
 def test_the_effect_of_a_regressor_stays_whole(rng):
     X = daily(rng.random(310) < 0.15).to_frame("sale") * 1.0
     X.iloc[-10:, 0] = [0, 1] * 5

@@ -1,254 +1,50 @@
-"""The pretrained network as an expert.
-
-X, holidays and sharp dates stay the sampler's: their effects are taken out of the history that the
-network reads, and put back into its quantiles. So are any seasons that it cannot be told of.
-A column of X whose future is unknown stays in: an error in its forecast would count twice.
-"""
+"""The pretrained network as an expert: ask it, and put back what it was not shown."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from ...kernels.tuples import Floats, Ints
-from ..anomalies.markers import ByPhase
-from ..anomalies.zero_states import scheduled_chance
-from ..calendar.rows import DAY, Rows
-from ..calendar.seasons import Clock, Season
+from ...kernels.tuples import Floats
 from ..margins.power import PowerMargin
-from ..network.features import Context, Histories, farthest_step
+from ..network.features import Histories, farthest_step
 from ..network.perceptron import LEVELS, forecast
-from ..network.reading import LONGEST_HISTORY
-from ..network.summaries import averages
 from ..pilot import TINY
-from ..pool import Pool
-from ..prediction.gaps import with_censored_filled
-from ..prediction.outlook import Outlook
-from ..prediction.paths import effect, from_the_end
-from ..result import Fit
-from ..table import FEWEST_ROWS
-from ..terms.design import LEVELS as UNDIFFERENCED
-from ..terms.design import Regressors, regressors
-from ..terms.term import LEVEL, Component
-from .common import Common, common_part, reconciled
-from .pooling import MIDDLE, Opinion
+from .common import reconciled
+from .pooling import MIDDLE, Opinion, interpolated
+from .request import Request, Subject, request_for
 
 NETWORK = "network"
 _PRIOR = 0.7  # from 0.6 to 0.8 do alike on real tasks
-_ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
-_HOUR = 3600  # seconds
-_RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there
-_CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
+_SUREST = 5.0  # deviations, between a latent's middle and the edge of zero
 
 
-class Subject(NamedTuple):
-    """A table on which the network is asked."""
+def _lifted(z: Floats, edge: Floats, lifts: Floats) -> Floats:
+    """Return the quantiles (step, level) of the latents that will be above zero once lifted.
 
-    pool: Pool
-    rows: Rows  # the history's, and those to forecast
-    left_out: tuple[Season, ...]  # by the models, for want of history
-    dated: bool  # whether the calendar is in use
-
-
-class _Request(NamedTuple):
-    """What the network reads of one table. Arrays are (series that it speaks on, row)."""
-
-    fit: Fit
-    series: list[int]
-    histories: Histories  # without the effects and closures, and in packs
-    common: Common | None  # if there are several, whose average then comes last in the histories
-    context: Context
-    steps: Ints  # from zero, of each row after the history
-    effects: Floats  # on those rows' latents
-    doubt: Floats  # the deviation of those effects
-    lifts: Floats  # how far they raise a zero's threshold, in deviations
-    closed: Floats  # those rows' chances of a scheduled closure
-
-
-def _by_wall_clock(rows: Rows) -> Ints | None:
-    """Return the steps from the first row to each, if only a change of clocks disturbs them."""
-    if not rows.on_wall_clock():
-        return None
-    elapsed = rows.start - rows.start[0]
-    shifts = np.abs(elapsed - rows.step * np.arange(len(elapsed)))
-    return np.round(elapsed / rows.step).astype(int).clip(0) if shifts.max() <= _HOUR else None
-
-
-def _period(season: Season, rows: Rows) -> float:
-    """Return a season's period in open rows; or zero if skipped holidays break its phase."""
-    span = rows.number[-1] - rows.number[0] + 1
-    if season.kind not in (Clock.DAY, Clock.WEEK) or span < season.period:
-        return season.period * len(rows.number) / span
-    if _by_wall_clock(rows) is None and (np.diff(season.slot(rows)) % season.width() != 1).any():
-        return 0.0
-    return season.width()
-
-
-def _coefficients(fit: Fit, components: set[Component]) -> Floats:
-    """Return the draws (draw, series, column), with zero for the columns of other components."""
-    chosen = [column.component in components for column in fit.encoding.design.describe()]
-    return fit.draws.coef[:, :, : len(chosen)] * chosen
-
-
-def _effect(fit: Fit, columns: Regressors, components: set[Component]) -> Floats:
-    """Return (series, row): what some components add to the latents, on average."""
-    coef = _coefficients(fit, components).mean(axis=0)
-    return columns.times(coef, np.full(len(coef), UNDIFFERENCED))
-
-
-def _seasons_to_tell(
-    fit: Fit, left_out: Sequence[Season], rows: Rows, columns: Regressors
-) -> list[tuple[float, str]]:
-    """Return the periods and names of the two chief seasons that the network can learn itself.
-
-    If there is room, they include one that is too new for the models, once half of it is seen.
+    edge is the normal score of a zero's chance. What a lift brings over it is as small as can be,
+    so an effect that makes sales more frequent does not also make each of them as much larger.
     """
-
-    def in_view(seasons: Sequence[Season]) -> list[tuple[float, str]]:
-        longest = min(LONGEST_HISTORY / _CYCLES_IN_VIEW, 2 * len(rows.number))
-        every = ((_period(season, rows), season.name) for season in seasons)
-        return [one for one in every if 2 <= one[0] <= longest]
-
-    seasons = in_view(fit.spec.seasons)
-    if len(seasons) > 2:
-        seasons.sort(key=lambda one: -_effect(fit, columns, {one[1]}).var())
-    return sorted((seasons + in_view(left_out))[:2])
-
-
-def _can_speak(fit: Fit, values: Floats, zeros: Floats, effects: Floats) -> np.ndarray:
-    """Mark the series (n, T) that vary, and that need not borrow their seasons from the others."""
-    seen = ~np.isnan(values)
-    longest, starts = max((s.period for s in fit.spec.seasons), default=0), seen.argmax(axis=1)
-    long = seen.shape[1] - starts >= min(2 * longest, seen.shape[1] / 2, _ROWS_TO_STAND_ALONE)
-    varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
-    varies |= (zeros == 1).any(axis=1) & (np.abs(values) > 0).any(axis=1)
-    curved = np.array([isinstance(margin, PowerMargin) for margin in fit.encoding.margins])
-    plain = fit.encoding.design_of() == UNDIFFERENCED
-    return (
-        long & varies & plain & (seen.sum(axis=1) >= FEWEST_ROWS) & (curved | ~effects.any(axis=1))
+    before, after = (
+        -ndtri(ndtr(-score.clip(-_SUREST, _SUREST))[:, None] * (1 - LEVELS))
+        for score in (edge, edge - lifts)
+    )
+    slope = (z[:, -1:] - z[:, :1]) / (before[:, -1:] - before[:, :1])
+    return interpolated(
+        after, np.hstack([before[:, :1] - 1, before]), np.hstack([z[:, :1] - slope, z])
     )
 
 
-def _closed(pool: Pool, rows: Rows) -> tuple[Floats, Floats]:
-    """Return the chances (n, row) of a scheduled closure; and of one by X, a holiday or a date."""
-    by_any, unseen = np.zeros((2, pool.lead().values.shape[1], len(rows.number)))
-    for process in pool.anomalies.processes:
-        others = tuple(one for one in process.schedules if not isinstance(one.marker, ByPhase))
-        by_any[process.series] = scheduled_chance(process, rows)
-        unseen[process.series] = scheduled_chance(process._replace(schedules=others), rows)
-    return by_any, unseen
-
-
-def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
-    """Return the flags (n, T) of a history's zeros; NaN before a launch, and when closed."""
-    floored = np.array([[scale.support.floor == 0] for scale in fit.encoding.scales])
-    states = pool.anomalies.states(fit.table()).T
-    unknown = (closed > 0.5) | (np.cumsum(states == 0, axis=1) == 0)
-    return np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
-
-
-def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats) -> Floats:
-    """Return how far the effects (n, row) move each later latent from their usual, in deviations.
-
-    Those move only the zeros that come of being small.
-    """
-    length = values.shape[1]
-    away = effects[:, length:] - averages(effects[:, :length] + 0 * zeros, np.ones((length, 1)))
-    small = ((values == 0).sum(axis=1) / (zeros == 1).sum(axis=1).clip(1))[:, None]
-    if not (away * small).any():
-        return 0 * away
-    deviations = from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
-    return away * small / deviations
-
-
-def _without_effect(curve: PowerMargin, values: Floats, effects: Floats) -> Floats:
-    """Take effects out of a series' values. On a floor at zero, its zeros stay as they are."""
-    rest = curve.from_latents(curve.to_latents(values) - effects)
-    if curve.support.floor != 0:
-        return rest
-    return np.where(values == 0, 0.0, np.maximum(rest, 2 * curve.support.half_step()))
-
-
-def _doubt(fit: Fit, rows: Rows, of_x: set[Component]) -> Floats:
-    """Return the deviation (series, step) that the doubt about X's coefficients adds."""
-    (length, n), design = fit.values.shape, fit.encoding.design
-    steps = len(rows.number) - length
-    if not of_x:
-        return np.zeros((n, steps))
-    recent = regressors(design, rows, max(length - _RECENT_ROWS, 0))
-    added = effect(fit, recent, _coefficients(fit, of_x))
-    return (added[:, -steps:] - added[:, :-steps].mean(axis=1, keepdims=True)).std(axis=0).T
-
-
-def _layout(rows: Rows, known: int, dated: bool) -> tuple[Ints, Ints, Ints]:
-    """Return the rows that the network reads and those it forecasts, and each later row's step.
-
-    When the clocks change it reads a row twice, or not at all, so that its phases hold.
-    """
-    if not dated or (places := _by_wall_clock(rows)) is None:
-        places = np.arange(len(rows.number))
-    now = places[known - 1]
-    steps = np.maximum(places[known:] - now - 1, 0)
-    past = np.maximum.accumulate(places[:known]).searchsorted(np.arange(now + 1))
-    future = np.maximum.accumulate(steps).searchsorted(np.arange(steps.max() + 1))
-    return past, known + future, steps
-
-
-def _request(subject: Subject) -> _Request:
-    pool = subject.pool
-    fit = list(pool.fits.values())[-1]  # which takes the most series through a fixed curve
-    length, design = len(fit.values), fit.encoding.design
-    first, last = max(length - LONGEST_HISTORY, 0), length + farthest_step(length)
-    rows = Outlook(fit, subject.rows.take(slice(last))).rows
-    columns, known = regressors(design, rows, first), length - first
-    told = _seasons_to_tell(fit, subject.left_out, rows.take(slice(first, length)), columns)
-    left_in = {LEVEL, *design.unknown, *(name for _, name in told)}
-    taken_out = {column.component for column in design.describe()} - left_in
-    of_x: set[Component] = {name for name in taken_out if isinstance(name, int)}
-    effects, guide = (_effect(fit, columns, names) for names in (taken_out, of_x))
-    # Most rows then stay as they are, which matters where they would be rounded.
-    effects = effects - np.median(effects[:, :known], axis=1, keepdims=True)
-
-    closed, unseen = _closed(pool, rows)
-    values = with_censored_filled(fit).T[:, first:].copy()
-    zeros = _zeros(pool, fit, unseen[:, :length])[:, first:]
-    lifts = _lifts(fit, rows, effects, values, zeros)
-    series = np.flatnonzero(_can_speak(fit, values, zeros, effects)).tolist()
-    for i in series:
-        curve = fit.encoding.margins[i]
-        if isinstance(curve, PowerMargin) and effects[i].any():
-            values[i] = _without_effect(curve, values[i], effects[i, :known])
-        values[i] /= curve.support.pack
-
-    read = rows.take(slice(first, None))
-    past, future, steps = _layout(read, known, subject.dated)
-    both, seconds = np.append(past, future), rows.step * subject.dated
-    weekdays = read.weekdays()[both].tolist() if 0 < seconds < DAY else []
-    periods, common = tuple(period for period, _ in told), None
-    histories = Histories(values[series][:, past], zeros[series][:, past], guide[series][:, both])
-    if len(series) > 1:
-        common = common_part(histories, periods)
-        histories = Histories(*map(np.vstack, zip(histories, common.history, strict=True)))
-    return _Request(
-        fit=fit,
-        series=series,
-        histories=histories,
-        common=common,
-        context=Context(periods, seconds, tuple(weekdays)),
-        steps=steps,
-        effects=effects[series, known:],
-        doubt=_doubt(fit, rows, of_x)[series],
-        lifts=lifts[series],
-        closed=closed[series, length:],
-    )
-
-
-def _with_effect(curve: PowerMargin, quantiles: Floats, effects: Floats, doubt: Floats) -> Floats:
-    """Put effects (step,) and the doubt about them into quantiles (step, level)."""
+def _with_effect(request: Request, j: int, quantiles: Floats, edge: Floats) -> Floats:
+    """Put the effects and the doubt about them into the quantiles (step, level) of series j."""
+    curve, effects = request.fit.encoding.margins[request.series[j]], request.effects[j]
+    if not isinstance(curve, PowerMargin) or not (effects.any() or request.doubt[j].any()):
+        return quantiles
     z = curve.to_latents(quantiles) + effects[:, None]
-    middle, added = z[:, [MIDDLE]], doubt[:, None] * ndtri(LEVELS)
+    if request.lifts[j].any():
+        z = _lifted(z, edge, request.lifts[j])
+    middle, added = z[:, [MIDDLE]], request.doubt[j][:, None] * ndtri(LEVELS)
     return curve.inverse(middle + np.sign(LEVELS - 0.5) * np.hypot(z - middle, added))
 
 
@@ -258,27 +54,21 @@ def _within_reach(quantiles: Floats) -> Floats:
     return ndtr(ndtri(LEVELS[0]) * middle / (2 * tail + TINY * np.abs(middle) + TINY))
 
 
-def _opinion(subject: Subject, request: _Request, found: Floats, odds: Floats) -> Opinion:
+def _opinion(subject: Subject, request: Request, found: Floats, odds: Floats) -> Opinion:
     (length, n), steps = request.fit.values.shape, request.steps
     horizon = len(subject.rows.number) - length
     quantiles, zero = np.full((horizon, n, len(LEVELS)), np.nan), np.full((horizon, n), np.nan)
     if request.common:
         found, odds = reconciled(request.common, found, expit(odds)), odds[:-1]
+    found, edges = found[:, steps], ndtri(expit(odds[:, steps]))
     for j, i in enumerate(request.series):
-        curve, effects, doubt = (
-            request.fit.encoding.margins[i],
-            request.effects[j],
-            request.doubt[j],
-        )
-        own = found[j, steps] * curve.support.pack
-        if isinstance(curve, PowerMargin) and (effects.any() or doubt.any()):
-            own = _with_effect(curve, own, effects, doubt)
-        edge = curve.support.half_step()
-        least = edge if curve.support.floor == 0 else curve.support.floor - edge
-        quantiles[: len(steps), i] = own.clip(least, curve.support.ceiling + edge)
-    chance = ndtr(ndtri(expit(odds[:, steps])) - request.lifts)
+        support = request.fit.encoding.margins[i].support
+        own, half = _with_effect(request, j, found[j] * support.pack, edges[j]), support.half_step()
+        least = half if support.floor == 0 else support.floor - half
+        quantiles[: len(steps), i] = own.clip(least, support.ceiling + half)
+    chance = ndtr(edges - request.lifts)
     never = ~(request.histories.zeros[: len(odds)] == 1).any(axis=1, keepdims=True)
-    chance = np.where(never, np.minimum(chance, _within_reach(found[:, steps])), chance)
+    chance = np.where(never, np.minimum(chance, _within_reach(found)), chance)
     zero[: len(steps), request.series] = np.maximum(chance, request.closed).T
     fading = 2 - 2 * np.arange(1, horizon + 1)[:, None] / farthest_step(length)
     return Opinion(NETWORK, quantiles, zero, _PRIOR * fading.clip(0, 1))
@@ -286,7 +76,7 @@ def _opinion(subject: Subject, request: _Request, found: Floats, odds: Floats) -
 
 def network_opinions(subjects: Sequence[Subject]) -> list[Opinion]:
     """Return the opinion on each table's rows after its history. Like tables go together."""
-    requests, alike = [_request(subject) for subject in subjects], defaultdict(list)
+    requests, alike = [request_for(subject) for subject in subjects], defaultdict(list)
     for j, request in enumerate(requests):
         alike[request.context, *(part.shape[1] for part in request.histories)].append(j)
     opinions = {}
