@@ -28,7 +28,7 @@ def _units(world):
 
 
 def _launch(world):
-    fading = np.exp(-world.t / (world.history * world.between(0.04, 0.3)))
+    fading = np.exp(-world.t / (world.history * world.between(0.04, 0.25)))
     return np.log1p(world.between(1, 20) * fading)
 
 
@@ -48,7 +48,10 @@ def series(world):
     """A level with noise, one change, and perhaps a season."""
     world.noise = world.between(0.015, 0.2)
     changes = [_noise, _level, _units, _launch, _levelling_off, _decline]
-    x = world.rng.choice(changes, p=[0.38, 0.2, 0.04, 0.24, 0.05, 0.09])(world)
+    chances = [0.42, 0.24, 0.05, 0.15, 0.06, 0.08]
+    if world.history < 45:  # a short history is often that of something new
+        chances = [0.1, 0.13, 0.02, 0.5, 0.08, 0.17]
+    x = world.rng.choice(changes, p=chances)(world)
     x = x + world.chance(0.3) * calendar(world, change=0.1)
     errors = world.normal()
     if world.chance(0.3):

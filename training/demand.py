@@ -1,10 +1,9 @@
-"""Demand for one item: counts that may be rare, lumpy or regular; and showers, which are alike."""
+"""Demand for one item: counts that may be rare, lumpy or regular."""
 
 import numpy as np
 import observations as seen
 import trends
-from scipy.special import expit
-from seasons import calendar, shape
+from seasons import calendar, on_and_off
 
 LIVES = [
     trends.steady_growth,
@@ -20,6 +19,8 @@ LIVES = [
 def _appeal(world):
     """The rate, relative to its usual size. Most items keep theirs."""
     x = world.chance(0.75) * world.rng.uniform(0.2, 1) * calendar(world, change=0.15)
+    if world.clock.periods and not world.fine and world.chance(0.15):  # it sells in one season
+        x += world.rng.uniform(0.5, 2.2) * on_and_off(world, world.clock.periods[-1])
     memory = world.span * world.between(0.02, 1)
     x = x + world.chance(0.8) * world.between(0.03, 0.7) * world.slow(memory)
     if world.chance(0.3):
@@ -58,20 +59,9 @@ def _reorders(world):
     return np.isin(world.t, np.cumsum(np.maximum(gaps.round(), 1))) * _order_sizes(world)
 
 
-def _showers(world):
-    """Rain, of which one season may have nearly all."""
-    season = np.zeros(world.length)
-    if world.clock.periods:
-        season = world.rng.uniform(0, 2.5) * shape(world, world.clock.periods[-1], world.t)
-    spells = world.rng.uniform(0, 2) * world.slow(world.between(0.5, 4))
-    wet = world.rng.random(world.length) < expit(world.rng.uniform(-2.5, 0.5) + season + spells)
-    heavier = np.exp(world.rng.uniform(0, 0.3) * (season + spells))
-    return wet * heavier * world.rng.gamma(world.between(0.5, 2), 1, world.length)
-
-
 def series(world):
     """Demand of some kind, which may run out of stock, or end."""
-    kind = world.rng.choice([_sales, _lumps, _reorders, _showers], p=[0.6, 0.17, 0.07, 0.16])
+    kind = world.rng.choice([_sales, _lumps, _reorders], p=[0.7, 0.2, 0.1])
     y = kind(world).astype(float)
     pieces = {
         seen.dropouts: 0.1,

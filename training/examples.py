@@ -24,7 +24,7 @@ def _steps(rng, clock, length):
     """Draw steps ahead: mostly within the usual horizon, and sometimes as far as is allowed."""
     horizon = farthest_step(length)
     usual = min(horizon, clock.horizon, length + 16)
-    horizon = usual * (horizon / usual) ** (rng.random() ** 0.5 if rng.random() < 0.18 else 0)
+    horizon = usual * (horizon / usual) ** (rng.random() ** 0.5 if rng.random() < 0.24 else 0)
     return 1 + (horizon * rng.random(STEPS) ** 1.5).astype(int)
 
 

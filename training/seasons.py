@@ -32,6 +32,12 @@ def wave(world, phases):
     return np.sin(2 * np.pi * phases) + second * np.sin(4 * np.pi * (phases + world.rng.random()))
 
 
+def on_and_off(world, period):
+    """Return a season of about unit size, which has one high part and one low, with some edges."""
+    swing = wave(world, world.t / period + world.rng.random()) + world.rng.uniform(-0.8, 0.5)
+    return np.tanh(world.between(1, 30) * swing)
+
+
 def _wave(world, period):
     return wave(world, _PHASES)
 

@@ -25,6 +25,7 @@ class AutoDGFCForecaster(BaseDGFCForecaster):
         read from the index, by the wall clock, and other periods are searched for.
     network : bool, default=True
         Pool with the network, which ships with the package and has seen only simulated series.
+        It is not saved with the forecaster, which uses that of the installed release.
     nonnegative, bounds, holidays, past_only, censored, expert, expert_weight, panel, point
         As in `DGFCForecaster`.
     n_draws : int, default=200

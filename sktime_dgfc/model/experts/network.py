@@ -60,7 +60,7 @@ def _opinion(subject: Subject, request: Request, found: Floats, odds: Floats) ->
     quantiles, zero = np.full((horizon, n, len(LEVELS)), np.nan), np.full((horizon, n), np.nan)
     if request.common:
         found, odds = reconciled(request.common, found, expit(odds)), odds[:-1]
-    found, edges = found[:, steps], ndtri(expit(odds[:, steps]))
+    found, edges = found[:, steps], ndtri(expit(odds[:, steps])) + request.past_lifts
     for j, i in enumerate(request.series):
         support = request.fit.encoding.margins[i].support
         own, half = _with_effect(request, j, found[j] * support.pack, edges[j]), support.half_step()

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...kernels.tuples import Floats, Ints
-from ..anomalies.markers import ByPhase
+from ..anomalies.markers import ByDate, ByPhase
 from ..anomalies.zero_states import scheduled_chance
 from ..calendar.rows import DAY, Rows
 from ..calendar.seasons import Clock, Season
@@ -31,7 +32,7 @@ from ..terms.term import LEVEL, Component
 from .common import Common, common_part
 
 _ROWS_TO_STAND_ALONE = 200  # whatever the seasons: so many tell much of a series by themselves
-_HOUR = 3600  # seconds
+_HOUR, _MONTH = 3600, 30 * DAY  # seconds
 _RECENT_ROWS = 16  # from which the network takes the level, with any error of an effect there
 _CYCLES_IN_VIEW = 3  # of a season that the network is to learn from the rows that it reads
 
@@ -56,7 +57,8 @@ class Request(NamedTuple):
     steps: Ints  # from zero, of each row after the history
     effects: Floats  # on those rows' latents
     doubt: Floats  # the deviation of those effects
-    lifts: Floats  # how far they raise a zero's threshold, in deviations
+    lifts: Floats  # how far they take the latents from the edge of zero, in deviations
+    past_lifts: Floats  # the same for the history's mean effect, which is still in its zeros
     closed: Floats  # those rows' chances of a scheduled closure
 
 
@@ -125,12 +127,19 @@ def _can_speak(fit: Fit, values: Floats, zeros: Floats, effects: Floats) -> np.n
 
 
 def _closed(pool: Pool, rows: Rows) -> tuple[Floats, Floats]:
-    """Return the chances (n, row) of a scheduled closure; and of one by X, a holiday or a date."""
+    """Return the chances (n, row) of a scheduled closure; and of one that the network cannot see.
+
+    It sees phases for itself, and dates that are closed among many others: those are a season.
+    """
     by_any, unseen = np.zeros((2, pool.lead().values.shape[1], len(rows.number)))
     for process in pool.anomalies.processes:
-        others = tuple(one for one in process.schedules if not isinstance(one.marker, ByPhase))
         by_any[process.series] = scheduled_chance(process, rows)
-        unseen[process.series] = scheduled_chance(process._replace(schedules=others), rows)
+        for one in process.schedules:
+            chance = scheduled_chance(process._replace(schedules=(one,)), rows)
+            if isinstance(one.marker, ByDate):
+                chance *= 1 - uniform_filter1d(chance, int(np.ceil(_MONTH / rows.step)))
+            if not isinstance(one.marker, ByPhase):
+                unseen[process.series] = np.maximum(unseen[process.series], chance)
     return by_any, unseen
 
 
@@ -142,18 +151,19 @@ def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
     return np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
 
 
-def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats) -> Floats:
-    """Return how far the effects (n, row) move each later latent from their usual, in deviations.
+def _lifts(
+    fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats
+) -> tuple[Floats, Floats]:
+    """Return the effects (n, row) on the later latents, and the history's mean one, in deviations.
 
-    Those move only the zeros that come of being small.
+    They move only the zeros that come of being small.
     """
     length = values.shape[1]
-    away = effects[:, length:] - averages(effects[:, :length] + 0 * zeros, np.ones((length, 1)))
-    small = averages(np.where(zeros == 1, values == 0, np.nan), np.ones((length, 1)))
-    if not (away * small).any():
-        return 0 * away
-    deviations = from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
-    return away * small / deviations
+    even, (past, later) = np.ones((length, 1)), np.hsplit(effects, [length])
+    small = averages(np.where(zeros == 1, values == 0, np.nan), even)
+    if (effects * small).any():
+        small = small / from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
+    return later * small, averages(past + 0 * zeros, even) * small
 
 
 def _without_effect(curve: PowerMargin, values: Floats, effects: Floats) -> Floats:
@@ -209,7 +219,7 @@ def request_for(subject: Subject) -> Request:
     values = with_censored_filled(fit).T[:, first:].copy()
     zeros = _zeros(pool, fit, unseen[:, :length])[:, first:]
     values[np.isnan(zeros) & (values == 0)] = np.nan
-    lifts = _lifts(fit, rows, effects, values, zeros)
+    lifts, past_lifts = _lifts(fit, rows, effects, values, zeros)
     series = np.flatnonzero(_can_speak(fit, values, zeros, effects)).tolist()
     for i in series:
         curve = fit.encoding.margins[i]
@@ -236,5 +246,6 @@ def request_for(subject: Subject) -> Request:
         effects=effects[series, known:],
         doubt=_doubt(fit, rows, of_x)[series],
         lifts=lifts[series],
+        past_lifts=past_lifts[series],
         closed=closed[series, length:],
     )
