@@ -103,9 +103,9 @@ def read_timetable(series: Reading, sheet: Sheet, timetable: Timetable) -> None:
     errors = np.concatenate([*sizes, *scatter])[:, 0].reshape(-1, *biases.shape[1::2])
     best = errors.min(axis=2, keepdims=True) + 0.1 * series.error
     sheet.history.update(
-        timetable_errors=log_size(np.hstack(best / series.error)),
+        timetable_errors=log_size(np.hstack(list(best / series.error))),
         timetable_ranks=np.hstack(list(np.log((errors + 0.1 * series.error) / best))),
-        timetable_biases=soft(np.hstack(biases[:, :, 0]) / series.error),
+        timetable_biases=soft(np.hstack(list(biases[:, :, 0])) / series.error),
         timetable_swings=soft(3 * swing[:, 0]),
     )
 
