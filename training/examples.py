@@ -41,11 +41,13 @@ def _told(rng, clock, length):
     return tuple(sorted(periods[:2])), found
 
 
-def _with_last_row_incomplete(rng, past):
+def _spoil_last_rows(rng, past, flags):
     """In a few histories the last row is only a part of its value, or none of it."""
-    partial = rng.random(len(past)) < 0.012
-    past[partial, -1] *= np.maximum(rng.uniform(-0.4, 0.8, partial.sum()), 0)
-    return past
+    partial = rng.random(len(past)) < 0.014
+    past[partial, -1] *= np.maximum(rng.uniform(-0.6, 0.8, partial.sum()), 0)
+    dropped = partial & (past[:, -1] == 0) & ~(past < 0).any(axis=1)
+    flags[dropped, -1] = 1
+    past[dropped & (rng.random(len(past)) < 0.8), -1] = np.nan  # as Auto would leave it out
 
 
 def _zeros_apart(rng, y):
@@ -92,7 +94,8 @@ def group(rng, kind=None):
     for own in rng.choice(list(chances), SERIES, p=list(chances.values())):
         windows += _windows(rng, clock, own, length, width, found, first_row)
     values, flags, guide = np.swapaxes(windows, 0, 1)
-    past = _with_last_row_incomplete(rng, values[:, :length].copy())
+    past = values[:, :length]
+    _spoil_last_rows(rng, past, flags[:, :length])
     varies = np.fmax.reduce(past, axis=1) > np.fmin.reduce(past, axis=1)
     has_zeros = (flags[:, :length] == 1).any(axis=1)
     usable = (varies | has_zeros) & (np.isfinite(past).sum(axis=1) >= _FEWEST_VALUES)

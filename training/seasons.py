@@ -42,14 +42,22 @@ def _wave(world, period):
     return wave(world, _PHASES)
 
 
+def _unrelated(world, period):
+    """Each phase has a level of its own, or one of two."""
+    levels = world.rng.standard_normal(int(np.ceil(period)))
+    if world.chance(0.4):
+        levels = np.sign(levels - np.median(levels))
+    return levels[(_PHASES * period).astype(int)]
+
+
 def _ramp(world, period):
     return _PHASES * world.rng.choice([-1, 1])
 
 
 def shape(world, period, time):
     """Return a random shape of unit variance, at some times."""
-    chances = [0.68, 0.18, 0.03, 0.11] if period > 11 else [0.72, 0.2, 0.04, 0.04]
-    kind = world.rng.choice([_harmonics, _peaks, _ramp, _wave], p=chances)
+    chances = [0.65, 0.18, 0.03, 0.11, 0.03] if period > 11 else [0.69, 0.2, 0.04, 0.04, 0.03]
+    kind = world.rng.choice([_harmonics, _peaks, _ramp, _wave, _unrelated], p=chances)
     table = kind(world, period)
     table = (table - table.mean()) / (table.std() + 1e-9)
     return table[np.round((time / period + world.rng.random()) * _POINTS).astype(int) % _POINTS]

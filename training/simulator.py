@@ -113,12 +113,12 @@ VALUES = {
 }
 # Each kind's chance on rows that have a day's cycle, a year's, and neither.
 KINDS = {
-    "untidy": (0.46, 0.48, 0.54),
+    "untidy": (0.44, 0.46, 0.48),
     "tidy": (0.04, 0.06, 0.11),
-    "textbook": (0.05, 0.08, 0.14),
+    "textbook": (0.08, 0.1, 0.2),
     "changed": (0.02, 0.1, 0.12),
     "demand": (0.04, 0.12, 0.09),
-    "routine": (0.39, 0.0, 0.0),
+    "routine": (0.38, 0.0, 0.0),
     "climate": (0.0, 0.16, 0.0),
 }
 

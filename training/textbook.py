@@ -15,16 +15,16 @@ def _shocks(world):
         new_noise(world)
     shocks, periods = world.normal() * world.volatility, world.clock.periods
     if periods and world.chance(0.2):
-        spread = world.rng.uniform(0.2, 0.7) * shape(world, world.rng.choice(periods), world.t)
+        spread = world.rng.uniform(0.2, 0.8) * shape(world, periods[0], world.t)
         return shocks * np.exp(spread.clip(-1.5, 1.5))
     return shocks
 
 
 def _dynamics(world):
     """White noise, an AR(1), a cycle, or a random walk."""
-    root, turn = world.rng.uniform(0.6, 0.97), np.cos(2 * np.pi / world.between(4, 40))
-    kinds = [[1], [1, -world.rng.uniform(0.2, 0.95)], [1, -2 * root * turn, root**2], [1, -1]]
-    return lfilter([1], kinds[world.rng.choice(4, p=[0.45, 0.17, 0.12, 0.26])], _shocks(world))
+    root, turn = 1 - world.between(0.02, 0.4), np.cos(2 * np.pi / world.between(4, 40))
+    kinds = [[1], [1, world.between(0.03, 0.8) - 1], [1, -2 * root * turn, root**2], [1, -1]]
+    return lfilter([1], kinds[world.rng.choice(4, p=[0.4, 0.2, 0.18, 0.22])], _shocks(world))
 
 
 def _season(world):

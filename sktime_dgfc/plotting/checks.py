@@ -78,7 +78,8 @@ def plot_residuals(
         found = _anomalies_of(forecaster._fitted, key, name)
         _mark_anomalies(left, own, found)
         label_axes(left, times_of(own.index))
-        own = own.mask(own.index.get_level_values(-1).isin(found["time"]))
+        odd = own.index.get_level_values(-1).isin(found["time"])
+        own = own.mask(odd | np.append(False, odd[:-1]))  # a reopening is as odd as a closure
         z = (own - own.mean()).fillna(0.0).to_numpy()
         lags = np.arange(1, min(_MOST_LAGS, len(z) // 3) + 1)
         right.bar(lags, [z[lag:] @ z[:-lag] / max(z @ z, 1e-300) for lag in lags], color=BLUE)

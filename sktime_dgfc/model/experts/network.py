@@ -20,6 +20,13 @@ _PRIOR = 0.7  # from 0.6 to 0.8 do alike on real tasks
 _SUREST = 5.0  # deviations, between a latent's middle and the edge of zero
 
 
+def _unlifted(edge: Floats, past_lifts: Floats) -> Floats:
+    """Return the normal scores of a zero's chance without any effect, from those with the usual."""
+    lifts, counts = np.unique(past_lifts[~np.isnan(past_lifts)].round(1), return_counts=True)
+    grid = np.linspace(lifts[0] - 2 * _SUREST, lifts[-1] + _SUREST, 200)
+    return np.interp(ndtr(edge), ndtr(grid[:, None] - lifts) @ counts / counts.sum(), grid)
+
+
 def _lifted(z: Floats, edge: Floats, lifts: Floats) -> Floats:
     """Return the quantiles (step, level) of the latents that will be above zero once lifted.
 
@@ -60,8 +67,10 @@ def _opinion(subject: Subject, request: Request, found: Floats, odds: Floats) ->
     quantiles, zero = np.full((horizon, n, len(LEVELS)), np.nan), np.full((horizon, n), np.nan)
     if request.common:
         found, odds = reconciled(request.common, found, expit(odds)), odds[:-1]
-    found, edges = found[:, steps], ndtri(expit(odds[:, steps])) + request.past_lifts
+    found, edges = found[:, steps], ndtri(expit(odds[:, steps]))
     for j, i in enumerate(request.series):
+        if (np.abs(request.past_lifts[j]) > 0).any():
+            edges[j] = _unlifted(edges[j], request.past_lifts[j])
         support = request.fit.encoding.margins[i].support
         own, half = _with_effect(request, j, found[j] * support.pack, edges[j]), support.half_step()
         least = half if support.floor == 0 else support.floor - half

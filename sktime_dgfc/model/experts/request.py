@@ -58,7 +58,7 @@ class Request(NamedTuple):
     effects: Floats  # on those rows' latents
     doubt: Floats  # the deviation of those effects
     lifts: Floats  # how far they take the latents from the edge of zero, in deviations
-    past_lifts: Floats  # the same for the history's mean effect, which is still in its zeros
+    past_lifts: Floats  # the same in the history, whose zeros still show them
     closed: Floats  # those rows' chances of a scheduled closure
 
 
@@ -75,6 +75,10 @@ def _period(season: Season, rows: Rows) -> float:
     """Return a season's period in open rows; or zero if skipped holidays break its phase."""
     span = rows.number[-1] - rows.number[0] + 1
     if season.kind not in (Clock.DAY, Clock.WEEK) or span < season.period:
+        slots = season.slot(rows)
+        width = len(np.unique(slots))
+        if season.period % 1 == 0 and span > 2 * season.period:
+            return width * (slots[width:] == slots[:-width]).all()
         return season.period * len(rows.number) / span
     if _by_wall_clock(rows) is None and (np.diff(season.slot(rows)) % season.width() != 1).any():
         return 0.0
@@ -151,19 +155,12 @@ def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
     return np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
 
 
-def _lifts(
-    fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats
-) -> tuple[Floats, Floats]:
-    """Return the effects (n, row) on the later latents, and the history's mean one, in deviations.
-
-    They move only the zeros that come of being small.
-    """
-    length = values.shape[1]
-    even, (past, later) = np.ones((length, 1)), np.hsplit(effects, [length])
-    small = averages(np.where(zeros == 1, values == 0, np.nan), even)
-    if (effects * small).any():
-        small = small / from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
-    return later * small, averages(past + 0 * zeros, even) * small
+def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats) -> Floats:
+    """Return the effects (n, row) in deviations, as they move the zeros that come of being small."""
+    small = averages(np.where(zeros == 1, values == 0, np.nan), np.ones((values.shape[1], 1)))
+    if not (effects * small).any():
+        return 0 * effects
+    return effects * small / from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
 
 
 def _without_effect(curve: PowerMargin, values: Floats, effects: Floats) -> Floats:
@@ -219,7 +216,7 @@ def request_for(subject: Subject) -> Request:
     values = with_censored_filled(fit).T[:, first:].copy()
     zeros = _zeros(pool, fit, unseen[:, :length])[:, first:]
     values[np.isnan(zeros) & (values == 0)] = np.nan
-    lifts, past_lifts = _lifts(fit, rows, effects, values, zeros)
+    lifts = _lifts(fit, rows, effects, values, zeros)
     series = np.flatnonzero(_can_speak(fit, values, zeros, effects)).tolist()
     for i in series:
         curve = fit.encoding.margins[i]
@@ -245,7 +242,7 @@ def request_for(subject: Subject) -> Request:
         steps=steps,
         effects=effects[series, known:],
         doubt=_doubt(fit, rows, of_x)[series],
-        lifts=lifts[series],
-        past_lifts=past_lifts[series],
+        lifts=lifts[series, known:],
+        past_lifts=(lifts[:, :known] + 0 * zeros)[series],
         closed=closed[series, length:],
     )

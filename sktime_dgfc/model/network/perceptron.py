@@ -19,6 +19,7 @@ CODER_BLOCKS, STEP_BLOCKS = 3, 4
 _MIDDLE = len(LEVELS) // 2
 _STEPS_AT_ONCE = 8  # BLAS rounds by a matrix's shape, so every product has the same one
 _LONGEST_TAIL = 2.0  # times the distance from the median to the last quantile but one
+_FARTHEST = 100.0  # times the history's largest size
 _CELLS_AT_ONCE = 4096
 
 
@@ -52,7 +53,7 @@ def forward(weights: Mapping[str, Any], inputs: Inputs, library: Any = np) -> An
     )
     middle = _chosen(choice, inputs.forecasts, library)
     middle = middle + (shift * inputs.shifts).sum(-1)[..., None] / 4
-    width = gaps[..., :1] + (stretch * inputs.sizes).sum(-1)[..., None] / 4
+    width = gaps[..., :1] + (stretch * inputs.sizes).sum(-1)[..., None]
     sizes = inputs.errors * library.exp((width + gaps[..., 2:] - 2).clip(-12, 5))
     rising = sizes.cumsum(-1)
     offset = gaps[..., 1:2] * sizes[..., _MIDDLE - 2 : _MIDDLE + 4].sum(-1)[..., None]
@@ -93,4 +94,5 @@ def forecast(histories: Histories, context: Context) -> tuple[Floats, Floats]:
     # The outermost quantiles are the least trained, and the transform magnifies their errors.
     low, middle, high = (q[..., j, None] for j in (1, _MIDDLE, -2))
     q = q.clip(low - _LONGEST_TAIL * (middle - low), high + _LONGEST_TAIL * (high - middle))
-    return q, found[:, :horizon, -1]
+    limit = _FARTHEST * np.fmax.reduce(np.abs(histories.values), axis=1)[:, None, None]
+    return q.clip(-limit, limit), found[:, :horizon, -1]
