@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.prediction.lines import interpolate
 from ...kernels.tuples import Floats, Ints
 from ..network.perceptron import LEVELS
 from ..terms.term import Component
@@ -53,14 +54,11 @@ def mean_of(quantiles: Floats) -> Floats:
 
 def interpolated(x: Floats, knots: Floats, values: Floats) -> Floats:
     """Return ``np.interp`` along the last axis, but going on straight beyond the ends."""
-    passed = (knots[..., None, :] <= x[..., None]).sum(axis=-1)
-    below = (passed - 1).clip(0, knots.shape[-1] - 2)
-    knots, values = np.broadcast_arrays(knots, values)
-    left, right, low, high = (
-        np.take_along_axis(a, below + j, -1) for a in (knots, values) for j in (0, 1)
-    )
-    at_a_tie = np.where(x < left, -1 / _TINY**0.5, 1 / _TINY**0.5)
-    return low + np.divide(x - left, right - left, out=at_a_tie, where=right > left) * (high - low)
+    arrays = x, knots, values
+    cells = np.broadcast_shapes(*(a.shape[:-1] for a in arrays))
+    copies = [np.full((*cells, a.shape[-1]), a, float) for a in arrays]
+    interpolate(*(a.reshape(-1, a.shape[-1]) for a in copies))
+    return copies[0]
 
 
 def _priors(opinions: Sequence[Opinion]) -> Floats:

@@ -145,10 +145,9 @@ class Remap:
 
     def apply(self, block: Block) -> Block:
         """Return the block with its paths moved and on their supports, and the pool's zeros."""
-        cells = np.moveaxis(block.paths, 0, -1).copy()
-        for t, i in np.argwhere(self._moved).tolist():
-            untied = cells[t, i] + self._jitter[t, i]
-            cells[t, i] = np.interp(untied, self._before[t, i], self._after[t, i])
+        cells = np.moveaxis(block.paths, 0, -1)
+        moved = interpolated(cells + self._jitter, self._before, self._after)
+        cells = np.where(self._moved[..., None], moved, cells)
         np.copyto(cells, bounds := self._bounds_at(cells), where=~np.isnan(bounds))
         for i, support in enumerate(self._supports):
             cells[:, i] = support.snap(cells[:, i])

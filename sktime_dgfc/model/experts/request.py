@@ -156,7 +156,7 @@ def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
 
 
 def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats) -> Floats:
-    """Return the effects (n, row) in deviations, as they move the zeros that come of being small."""
+    """Return the effects (n, row) in deviations. They move only zeros that come of being small."""
     small = averages(np.where(zeros == 1, values == 0, np.nan), np.ones((values.shape[1], 1)))
     if not (effects * small).any():
         return 0 * effects
