@@ -1,8 +1,8 @@
-"""Score Auto on the five yardsticks in a data folder, beside the scores stored there.
+"""Score Auto on the six yardsticks in a data folder, beside the scores stored there.
 
-    python benchmarks/accuracy.py DATA [real] [suite] [field] [leaderboard] [fev] [--only PREFIX]
+    python benchmarks/accuracy.py DATA [YARDSTICK ...] [--only PREFIX]
 
-real: the loss by cell and by total, over Chronos-2's; see real.py.
+real and wide: the loss by cell and by total, over Chronos-2's; see real.py.
 suite and field: CRPS from 99 quantiles, each series divided by its mean absolute change, over that
 of the best peer. Auto gets X; on suite also sp, and on field any country's holidays.
 leaderboard: GIFT-Eval's CRPS, over Chronos-2's. Auto gets only the last 3,000 rows of y.
@@ -26,7 +26,7 @@ from tasks import DECILES, PERCENTILES, crps, load
 
 from sktime_dgfc import AutoDGFCForecaster
 
-YARDSTICKS = ["real", "suite", "field", "leaderboard", "fev"]
+YARDSTICKS = ["real", "wide", "suite", "field", "leaderboard", "fev"]
 CLASSICAL = ["AutoARIMA", "AutoETS", "SeasonalNaive"]
 PRETRAINED = ["Chronos-2", "TiRex", "TimesFM-2.5", "Toto-2.0-2.5B", "Moirai-2", "TabPFN-TS"]
 WIDEST_TABLE = 2000
@@ -108,8 +108,8 @@ def run_fev(args):
 
 
 def run(args, yardstick):
-    if yardstick == "real":
-        return real.run(args)
+    if yardstick in ("real", "wide"):
+        return real.run(args, yardstick)
     if yardstick == "fev":
         return run_fev(args)
     tasks = {n: t for n, t in load(args.data, yardstick).items() if n.startswith(tuple(args.only))}
@@ -139,9 +139,9 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="PREFIX", default=[""])
     parser.add_argument("--joint", action="store_true", help="pass each table as a joint panel")
     parser.add_argument(
-        "--models", nargs="+", choices=real.MODELS, default=["Auto"], help="on real"
+        "--models", nargs="+", choices=real.MODELS, default=["Auto"], help="on real and wide"
     )
-    parser.add_argument("--peer", help="a Python with statsforecast, which is then scored on real")
+    parser.add_argument("--peer", help="a Python with statsforecast, to score on real and wide")
     parser.add_argument("--new-items", action="store_true", help="score only fev.new_items")
     parser.add_argument("--out", type=Path, default=Path("results/accuracy"))
     args = parser.parse_args()

@@ -31,11 +31,11 @@ def race(data, name, shape):
     print(min(times[1:] or times))
 
 
-def real(data, name, path):
+def real(folder, name, path):
     """Save the quantiles (window, step, series, level) of the same models, on a real task."""
     from statsforecast.models import MSTL, AutoETS
 
-    (about, windows), found = real_windows(data, name), []
+    (about, windows), found = real_windows(folder, name), []
     sp = round(about["sp"])
     wanted = {7: [7, 365], 24: [24, 168], 96: [96, 672]}.get(sp, [sp])
     for past, future in windows:

@@ -73,9 +73,9 @@ def hierarchy(task):
 
 
 @cache
-def real_windows(data, name):
-    """Return a task of the folder real, and the past and the future of its last four horizons."""
-    folder = Path(data) / "real"
+def real_windows(folder, name):
+    """Return a task of real or wide, and the past and the future of its last four horizons."""
+    folder = Path(folder)
     about = json.loads((folder / "index.json").read_text(encoding="utf-8"))[name]
     table = pd.read_csv(folder / f"{name}.csv.gz", index_col="time", parse_dates=True)
     table, horizon = table.astype(float).to_period(about["freq"]), about["horizon"]
