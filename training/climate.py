@@ -11,19 +11,19 @@ OBSERVATIONS = {seen.counts: 0.15, seen.floor: 0.04, seen.scattered_gaps: 0.1, s
 
 def _showers(world, year):
     """Rain, of which one season may have nearly all."""
-    season = world.rng.uniform(0, 3) * on_and_off(world, year)
-    spells = world.chance(0.7) * world.rng.uniform(0, 2) * world.slow(world.between(0.5, 4))
+    season = world.rng.uniform(0.3, 3) * on_and_off(world, year)
+    spells = world.chance(0.6) * world.rng.uniform(0, 1.6) * world.slow(world.between(0.5, 4))
     wet = world.rng.random(world.length) < expit(world.rng.uniform(-2.5, 0.5) + season + spells)
-    heavier = np.exp(world.chance(0.6) * world.rng.uniform(0, 0.3) * (season + spells))
+    heavier = np.exp(world.chance(0.5) * world.rng.uniform(0, 0.3) * (season + spells))
     return wet * heavier * world.rng.gamma(world.between(0.5, 2), 1, world.length)
 
 
 def series(world):
     """A smooth year, with spells that may be stronger in one season; or rain, or an epidemic."""
-    year = world.clock.periods[-1]
+    year = max(world.clock.periods, default=1)
     if world.chance(0.5 if year > 100 else 0.08):
         return _showers(world, year)
-    if world.chance(0.22 if world.weekly else 0.06):
+    if year > 1 and world.chance(0.22 if world.weekly else 0.06):
         x = epidemics(world, year) + world.between(0.02, 0.3) * world.slow(world.between(0.3, 5))
         return seen.through(world, np.exp(x), {seen.counts: 0.7})
     phase = world.t / year + world.rng.random()

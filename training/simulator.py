@@ -111,21 +111,21 @@ VALUES = {
     "climate": climate.series,
     "changed": changed.series,
 }
-# Each kind's chance on rows that have a day's cycle, a year's, and neither.
+# Each kind's chance on rows with a day's cycle, of days or weeks, of months or more, and on others.
 KINDS = {
-    "untidy": (0.44, 0.46, 0.48),
-    "tidy": (0.04, 0.06, 0.11),
-    "textbook": (0.08, 0.1, 0.2),
-    "changed": (0.02, 0.1, 0.12),
-    "demand": (0.04, 0.12, 0.09),
-    "routine": (0.38, 0.0, 0.0),
-    "climate": (0.0, 0.16, 0.0),
+    "untidy": (0.44, 0.46, 0.64, 0.45),
+    "tidy": (0.04, 0.06, 0.07, 0.1),
+    "textbook": (0.08, 0.1, 0.08, 0.26),
+    "changed": (0.02, 0.1, 0.08, 0.11),
+    "demand": (0.04, 0.12, 0.09, 0.08),
+    "routine": (0.38, 0.0, 0.0, 0.0),
+    "climate": (0.0, 0.16, 0.04, 0.0),
 }
 
 
 def chances_of_kinds(clock):
     """Return the chance of each kind of series on some rows."""
-    column = (0 if clock.fine() else 1) if clock.periods else 2
+    column = 2 if clock.coarse() else 3 if not clock.periods else 0 if clock.fine() else 1
     return {kind: chances[column] for kind, chances in KINDS.items()}
 
 

@@ -21,6 +21,10 @@ class Clock(NamedTuple):
         """Say whether the rows are shorter than a day."""
         return 0 < self.seconds < DAY
 
+    def coarse(self):
+        """Say whether the rows are longer than a week."""
+        return self.seconds > 7 * DAY
+
     def day_and_week(self):
         """Return the rows of a day and of a week, which may lack closed times."""
         day = self.periods[0] if self.periods else round(DAY / self.seconds)
@@ -34,8 +38,8 @@ class Clock(NamedTuple):
 
 CLOCKS = {
     "years": Clock(0.04, 365 * DAY, (), 10, (8, 150)),
-    "quarters": Clock(0.07, 91 * DAY, (4,), 12, (12, 170)),
-    "months": Clock(0.17, 30 * DAY, (12,), 24, (20, 420)),
+    "quarters": Clock(0.08, 91 * DAY, (4,), 12, (12, 170)),
+    "months": Clock(0.16, 30 * DAY, (12,), 24, (20, 420)),
     "weeks": Clock(0.16, 7 * DAY, (52.18,), 26, (20, 600)),
     "days": Clock(0.2, DAY, (7, 365.25), 35, (40, 2200)),
     "weekdays": Clock(0.02, DAY, (5, 260.9), 30, (40, 2000)),
@@ -64,7 +68,7 @@ class World:
         self.t, self.history, self.first_row = np.arange(length), history, first_row
         self.time, self.fine = self.t / seen, clock.fine()
         self.daily, self.weekly = clock.seconds == DAY, clock.seconds == 7 * DAY
-        self.coarse = clock.seconds > 7 * DAY
+        self.coarse = clock.coarse()
         # The time over which a series changes its ways has little to do with the rows at hand.
         usual = np.sqrt(np.prod(clock.rows))
         self.span = usual**0.7 * history**0.3 * self.between(0.5, 3)

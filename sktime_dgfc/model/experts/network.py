@@ -80,7 +80,7 @@ def _opinion(subject: Subject, request: Request, found: Floats, odds: Floats) ->
     chance = np.where(never, np.minimum(chance, _within_reach(found)), chance)
     zero[: len(steps), request.series] = np.maximum(chance, request.closed).T
     fading = 2 - 2 * np.arange(1, horizon + 1)[:, None] / farthest_step(length)
-    return Opinion(NETWORK, quantiles, zero, _PRIOR * fading.clip(0, 1))
+    return Opinion(NETWORK, quantiles, zero, _PRIOR * fading.clip(0, 1) * request.sight.T)
 
 
 def network_opinions(subjects: Sequence[Subject]) -> list[Opinion]:

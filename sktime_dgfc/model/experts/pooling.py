@@ -29,7 +29,7 @@ class Opinion(NamedTuple):
     name: Component
     quantiles: Floats  # (step, series, level) at LEVELS, rising, of a value other than zero
     zero: Floats  # (step, series) the chance of a zero
-    prior: Floats  # (step, 1) its share beside the models and all earlier experts
+    prior: Floats  # (step, series or 1) its share beside the models and all earlier experts
 
     def at(self, steps: Ints, series: np.ndarray) -> "Opinion":
         """Return the view of some steps, which abstains on all but the marked series."""

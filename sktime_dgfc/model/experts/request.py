@@ -3,6 +3,7 @@
 X, holidays and sharp dates stay the sampler's: their effects are taken out of the history that the
 network reads, to be put back into its answer. So are any seasons that it cannot be told of.
 A column of X whose future is unknown stays in: an error in its forecast would count twice.
+So where such a column leads the series, the models know more, and the network counts for less.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ from ..network.reading import LONGEST_HISTORY
 from ..network.summaries import averages
 from ..pool import Pool
 from ..prediction.gaps import with_censored_filled
-from ..prediction.outlook import Outlook
+from ..prediction.outlook import Outlook, foretold
 from ..prediction.paths import effect, from_the_end
 from ..result import Fit
 from ..table import FEWEST_ROWS
@@ -60,6 +61,7 @@ class Request(NamedTuple):
     lifts: Floats  # how far they take the latents from the edge of zero, in deviations
     past_lifts: Floats  # the same in the history, whose zeros still show them
     closed: Floats  # those rows' chances of a scheduled closure
+    sight: Floats  # of all series and steps: how far the network sees what the models do
 
 
 def _by_wall_clock(rows: Rows) -> Ints | None:
@@ -155,12 +157,23 @@ def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
     return np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
 
 
+def _noise(fit: Fit, rows: Rows) -> Floats:
+    """Return the deviation (n, 1) of the next latents, without any effect."""
+    return from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
+
+
+def _sight(fit: Fit, rows: Rows, horizon: int) -> Floats:
+    """Return the share (n, step) of the network's doubt that no leading column of X has settled."""
+    known = foretold(fit, horizon)
+    return 1 / (1 + known / _noise(fit, rows) ** 2) if known.any() else 1 - known
+
+
 def _lifts(fit: Fit, rows: Rows, effects: Floats, values: Floats, zeros: Floats) -> Floats:
     """Return the effects (n, row) in deviations. They move only zeros that come of being small."""
     small = averages(np.where(zeros == 1, values == 0, np.nan), np.ones((values.shape[1], 1)))
     if not (effects * small).any():
         return 0 * effects
-    return effects * small / from_the_end(fit, rows, fit.size()).states(1).latents.std(axis=0).T
+    return effects * small / _noise(fit, rows)
 
 
 def _without_effect(curve: PowerMargin, values: Floats, effects: Floats) -> Floats:
@@ -245,4 +258,5 @@ def request_for(subject: Subject) -> Request:
         lifts=lifts[series, known:],
         past_lifts=(lifts[:, :known] + 0 * zeros)[series],
         closed=closed[series, length:],
+        sight=_sight(fit, rows, len(subject.rows.number) - length),
     )

@@ -11,6 +11,7 @@ from ..calendar.rows import Rows
 from ..calendar.seasons import Seasons
 from ..pilot import carried
 from ..result import Fit, generator
+from ..terms.design import Design
 from ..terms.linear import Linear
 from ..terms.signal import Signal
 
@@ -46,6 +47,26 @@ def _continued(z: Floats, shocks: Floats, coef: Floats, lags: Ints) -> Floats:
     return path[..., lags[-1] :]
 
 
+def _signals(design: Design, column: int) -> list[tuple[int, Signal]]:
+    """Return each linear term of a column of X: its coefficient's place, and what it reads."""
+    places = np.cumsum([0, *(len(term.describe()) for term in design.terms)])
+    return [
+        (int(place), term.signal)
+        for place, term in zip(places, design.terms, strict=False)
+        if isinstance(term, Linear) and term.signal.column == column
+    ]
+
+
+def foretold(fit: Fit, steps: int) -> Floats:
+    """Return the variance (series, step) of what the unknown columns' past already settles."""
+    design, variance = fit.encoding.design, np.zeros((fit.values.shape[1], steps))
+    for column in design.unknown:
+        for place, signal in _signals(design, column):
+            news = np.diff(signal.values(fit.rows)).var(axis=1)
+            variance[:, : signal.lag] += (news * fit.draws.coef[..., place].mean(0) ** 2)[:, None]
+    return variance
+
+
 class Outlook:
     """Rows with the unknown columns' means filled in, and what their uncertainty adds to paths."""
 
@@ -55,14 +76,9 @@ class Outlook:
         design, length = fit.encoding.design, len(fit.values)
         if not design.unknown or len(rows.number) <= length:
             return
-        places = np.cumsum([0, *(len(term.describe()) for term in design.terms)])
         self.rows = rows._replace(exog=rows.exog.copy())
         for column in design.unknown:
-            own = [
-                (int(place), term.signal)
-                for place, term in zip(places, design.terms, strict=False)
-                if isinstance(term, Linear) and term.signal.column == column
-            ]
+            own = _signals(design, column)
             if own and own[0][1].inverse_scale.any():
                 departures = self._foresee(own[0][1], generator(fit.seed, "outlook", column))
                 self._departures += [(place, signal.delayed(departures)) for place, signal in own]
