@@ -16,7 +16,8 @@ from seasons import calendar
 
 # Each piece, and its chance on rows under a day, of days or weeks, and of months or more.
 PIECES = {
-    trends.new_noise: (0.04, 0.04, 0.04),  # these two first, since they change the others' shocks
+    trends.new_noise: (0.04, 0.04, 0.04),  # these three first: they change the others' shocks
+    trends.noisy_phases: (0.1, 0.12, 0.06),
     trends.crisis: (0.2, 0.45, 0.6),
     trends.drift: (0.1, 0.3, 0.75),
     trends.steady_growth: (0.01, 0.04, 0.15),
@@ -81,6 +82,8 @@ def tidy(world):
     world.noise *= world.between(0.3, 1)
     if world.chance(0.1):
         trends.new_noise(world)
+    if world.chance(0.25):
+        trends.noisy_phases(world)
     x = calendar(world, change=0.0) * world.chance(0.75) + world.rng.choice(TIDY_TRENDS)(world)
     if world.chance(0.3):
         x += world.rng.choice(TIDY_EVENTS, p=[0.4, 0.15, 0.25, 0.2])(world)

@@ -6,18 +6,16 @@ Sizes are in deviations of one shock.
 import numpy as np
 from scipy.signal import lfilter
 from seasons import shape
-from trends import new_noise, regimes
+from trends import new_noise, noisy_phases, regimes
 
 
 def _shocks(world):
     """Normal shocks, which may be several times as large at some phases."""
     if world.chance(0.17):
         new_noise(world)
-    shocks, periods = world.normal() * world.volatility, world.clock.periods
-    if periods and world.chance(0.2):
-        spread = world.rng.uniform(0.2, 0.8) * shape(world, periods[0], world.t)
-        return shocks * np.exp(spread.clip(-1.5, 1.5))
-    return shocks
+    if world.chance(0.33):
+        noisy_phases(world)
+    return world.normal() * world.volatility
 
 
 def _dynamics(world):

@@ -158,6 +158,18 @@ def new_noise(world):
     return 0.0
 
 
+def noisy_phases(world):
+    """All shocks are several times as large at some phases, such as weekends. It adds nothing."""
+    if world.clock.periods:
+        period = world.rng.choice(world.clock.periods) if world.fine else world.clock.periods[0]
+        spread = world.rng.uniform(0.2, 0.7) * shape(world, period, world.t)
+        if world.chance(0.5):
+            some = (world.t / period + world.rng.random()) % 1 < world.rng.uniform(0.1, 0.4)
+            spread = world.rng.uniform(0.5, 1.9) * (some - 0.3)
+        world.volatility *= np.exp(spread.clip(-1.5, 1.5))
+    return 0.0
+
+
 def regimes(world):
     """A switch between two or three levels, as of a machine that is on or off."""
     levels = world.between(0.2, 3) * np.append([0, 1], world.rng.random(world.chance(0.4) * 1))
