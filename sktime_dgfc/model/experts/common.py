@@ -47,10 +47,8 @@ def common_part(histories: Histories, periods: tuple[float, ...]) -> Common:
     units = noise.std(axis=1, keepdims=True) + TINY * np.abs(values).max(axis=1, keepdims=True)
     average = (values / units).mean(axis=0, keepdims=True)
     history = Histories(average, 1.0 * (average == 0), 0 * histories.guide[:1])
-    # The average says more than its series only as far as their noise cancels in it.
-    cancels = 1 - (noise / units).mean(axis=0).var()
     width = min(cycle * max(round(_BLOCK_ROWS / cycle), 1), longest)
-    return Common(history, units, cancels * _following(values / units, width)[:, None])
+    return Common(history, units, _following(values / units, width)[:, None])
 
 
 def reconciled(common: Common, quantiles: Floats, zero: Floats) -> Floats:
