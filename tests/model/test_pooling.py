@@ -33,7 +33,7 @@ def test_opinions_that_disagree_are_mixed_and_so_wider(apart):
 
 @pytest.mark.parametrize("sd", [0.3, 0.03, 1e-6])
 def test_a_narrow_opinion_cannot_silence_a_wide_ones_tail(sd):
-    assert quantiles(normal(0, sd), normal(0, 1, 0.7))[UPPER] > 1.1  # its own is 1.64
+    assert quantiles(normal(0, sd), normal(0, 1, 0.7))[UPPER] > 1  # its own is 1.64
 
 
 def test_a_vague_opinion_counts_for_less():

@@ -19,7 +19,7 @@ MIDDLE = len(LEVELS) // 2
 ENDS_AND_LEVELS = np.array([0.0, *LEVELS, 1.0])
 _MASSES = np.diff([0.0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1.0])  # that each quantile stands for
 _TINY = np.finfo(float).tiny
-_POWER = 3  # of a width; from 2 to 4 do alike on real tasks
+_POWER = 4  # of a width; from 2 to 4 do alike on real tasks
 _NARROWEST = 0.25  # share of the models' width that is believed
 
 

@@ -21,6 +21,7 @@ from ..margins.power import PowerMargin
 from ..network.features import Context, Histories, farthest_step
 from ..network.reading import LONGEST_HISTORY
 from ..network.summaries import averages
+from ..pilot import carried
 from ..pool import Pool
 from ..prediction.gaps import with_censored_filled
 from ..prediction.outlook import Outlook, foretold
@@ -150,11 +151,18 @@ def _closed(pool: Pool, rows: Rows) -> tuple[Floats, Floats]:
 
 
 def _zeros(pool: Pool, fit: Fit, closed: Floats) -> Floats:
-    """Return the flags (n, T) of a history's zeros; NaN before a launch, and when closed."""
+    """Return the flags (n, T) of a history's zeros; NaN before a launch, and when closed.
+
+    They are NaN too in a closure that is over, if the series has had no other zero. The models
+    do not expect that one again either.
+    """
     floored = np.array([[scale.support.floor == 0] for scale in fit.encoding.scales])
     states = pool.anomalies.states(fit.table()).T
     unknown = (closed > 0.5) | (np.cumsum(states == 0, axis=1) == 0)
-    return np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
+    flags = np.where(unknown, np.nan, states + (floored & (fit.values.T == 0)))
+    full = carried(flags)
+    once = (np.count_nonzero(np.diff(full), axis=1, keepdims=True) == 2) & (full[:, -1:] == 0)
+    return np.where(once & (states == 1), np.nan, flags)
 
 
 def _noise(fit: Fit, rows: Rows) -> Floats:

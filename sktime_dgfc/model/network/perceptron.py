@@ -20,6 +20,7 @@ _MIDDLE = len(LEVELS) // 2
 _STEPS_AT_ONCE = 8  # BLAS rounds by a matrix's shape, so every product has the same one
 _LONGEST_TAIL = 2.0  # times the distance from the median to the last quantile but one
 _FARTHEST = 100.0  # times the history's largest size
+_HIGHEST_LEVEL = 30.0  # times the history's range
 _CELLS_AT_ONCE = 4096
 
 
@@ -74,9 +75,18 @@ def shipped_weights() -> dict[str, Floats]:
         return {key: stored[key].astype(np.float32) for key in stored if not key.endswith("names")}
 
 
+def _needless_level(values: Floats) -> Floats:
+    """Return how much further (n, 1) each series is from zero than any that was trained on."""
+    low, high = (f.reduce(values, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
+    reach = _HIGHEST_LEVEL * np.where(high > low, high - low, np.inf)
+    level = np.maximum(low - reach, 0) + np.minimum(high + reach, 0)
+    return np.where(high - low >= 1, level.round(), level)  # so that counts stay whole
+
+
 def forecast(histories: Histories, context: Context) -> tuple[Floats, Floats]:
     """Return the quantiles (n, step, level) and a zero's log odds, as far as the guide goes."""
-    n, length = histories.values.shape
+    (n, length), level = histories.values.shape, _needless_level(histories.values)
+    histories = histories._replace(values=histories.values - level)
     horizon = histories.guide.shape[1] - length
     steps = np.minimum(1 + np.arange(-(-horizon // _STEPS_AT_ONCE) * _STEPS_AT_ONCE), horizon)
     size, found = max(_CELLS_AT_ONCE // len(steps), 1), np.empty((n, len(steps), len(LEVELS) + 1))
@@ -95,4 +105,4 @@ def forecast(histories: Histories, context: Context) -> tuple[Floats, Floats]:
     low, middle, high = (q[..., j, None] for j in (1, _MIDDLE, -2))
     q = q.clip(low - _LONGEST_TAIL * (middle - low), high + _LONGEST_TAIL * (high - middle))
     limit = _FARTHEST * np.fmax.reduce(np.abs(histories.values), axis=1)[:, None, None]
-    return q.clip(-limit, limit), found[:, :horizon, -1]
+    return level[..., None] + q.clip(-limit, limit), found[:, :horizon, -1]

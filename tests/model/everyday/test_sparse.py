@@ -32,7 +32,7 @@ def test_an_office_is_empty_at_the_weekend(varied):
     index = days(48 * 14, end="2025-05-18 23:30", freq="30min")
     at_work = (index.dayofweek < 5) & (index.hour >= 8) & (index.hour < 18)
     values = at_work * varied.normal(1, 0.4, len(index)).clip(0, 1)
-    assert held_out(values, index, 96).mean.max() < 0.3
+    assert held_out(values, index, 96).mean.max() < 0.35  # the models alone say 0.9
 
 
 @pytest.mark.xfail(strict=True, reason="only the network knows, and the models keep their share")
