@@ -66,6 +66,7 @@ OBSERVATIONS = {
     seen.held: 0.02,
     seen.stuck: 0.02,
     seen.dropouts: 0.04,
+    seen.ended: 0.03,
     seen.zeros_when_closed: 0.05,
     seen.error_codes: 0.015,
     seen.new_units: 0.015,

@@ -16,7 +16,7 @@ from .pooling import MIDDLE, Opinion, interpolated
 from .request import Request, Subject, request_for
 
 NETWORK = "network"
-_PRIOR = 2 / 3  # from 0.6 to 0.8 do alike on real tasks
+_PRIOR = 0.65  # from 0.6 to 0.8 do alike on real tasks
 _SUREST = 5.0  # deviations, between a latent's middle and the edge of zero
 
 

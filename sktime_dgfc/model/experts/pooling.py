@@ -77,7 +77,8 @@ def _credit(quantiles: Floats, priors: Floats) -> Floats:
     keeps a share however narrow the others are. And one that is far narrower than the models are
     even about the nearest step counts as wide.
     """
-    widths = (quantiles[..., MIDDLE + 1 :] - quantiles[..., :MIDDLE]).mean(axis=-1)
+    # By the roots of its gaps, an opinion that names two far levels is not vague.
+    widths = np.sqrt(np.abs(np.diff(quantiles))).mean(axis=-1) ** 2
     least = _NARROWEST * np.minimum.accumulate(widths[0])
     widths = np.maximum(widths, least * (least / (widths + 1e-6 * least + _TINY))) + _TINY
     usual = (priors * widths).sum(axis=0)
