@@ -78,9 +78,9 @@ def _period(season: Season, rows: Rows) -> float:
     """Return a season's period in open rows; or zero if skipped holidays break its phase."""
     span = rows.number[-1] - rows.number[0] + 1
     if season.kind not in (Clock.DAY, Clock.WEEK) or span < season.period:
-        slots = season.slot(rows)
-        width = len(np.unique(slots))
         if season.period % 1 == 0 and span > 2 * season.period:
+            slots = season.slot(rows)
+            width = len(np.unique(slots))
             return width * (slots[width:] == slots[:-width]).all()
         return season.period * len(rows.number) / span
     if _by_wall_clock(rows) is None and (np.diff(season.slot(rows)) % season.width() != 1).any():

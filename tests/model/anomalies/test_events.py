@@ -70,13 +70,24 @@ def test_bursts_are_listed_and_widen_no_interval(rng):
 MAY_PASS = pytest.mark.xfail(strict=True, reason="the network allows that so new a shift may pass")
 
 
-@pytest.mark.parametrize("ago, new", [pytest.param(4, 150, marks=MAY_PASS), (10, 60), (40, 112)])
-def test_after_a_break_the_interval_is_about_the_new_level(rng, ago, new):
+@pytest.mark.parametrize(
+    "ago, new, network, slack",
+    [
+        pytest.param(4, 150, True, 4, marks=MAY_PASS),
+        (4, 150, True, 8),
+        (4, 150, False, 4),
+        (10, 60, True, 4),
+        (10, 60, False, 4),
+        (40, 112, True, 4),
+        (40, 112, False, 4),
+    ],
+)
+def test_after_a_break_the_interval_is_about_the_new_level(rng, ago, new, network, slack):
     y = daily(np.where(np.arange(200) < 200 - ago, 100, new) + rng.normal(0, 3, 200))
-    forecaster = auto().fit(y)
+    forecaster = auto(network=network).fit(y)
     assert found(forecaster, "break") == [y.index[-ago]]
     interval = forecaster.predict_interval([1, 20], coverage=0.9)
-    np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=4)
+    np.testing.assert_allclose(interval, [[new - 5, new + 5]] * 2, atol=slack)
 
 
 def test_ordinary_series_have_next_to_no_anomalies(rng):

@@ -101,20 +101,20 @@ def test_past_only_must_name_columns_of_x(y):
         auto(past_only=["oil"]).fit(y[["size"]], y[["flow"]])
 
 
+NEW_YEAR = "CN", "2020-01-25 2021-02-12 2022-02-01 2023-01-22 2024-02-10", [-18, -2, 6, 20], 0.4
+RAMADAN = "TR", "2020-05-24 2021-05-13 2022-05-02 2023-04-21 2024-04-10", [-30, -29, -1, 0], 1.5
+
+
 @pytest.mark.parametrize(
-    "country, occasions, days, factors",
+    "festival, limit",
     [
-        pytest.param(
-            "CN",
-            "2020-01-25 2021-02-12 2022-02-01 2023-01-22 2024-02-10",
-            [-18, -2, 6, 20],
-            0.4,
-            marks=pytest.mark.xfail(strict=True, reason="the mean error is 12.1"),
-        ),
-        ("TR", "2020-05-24 2021-05-13 2022-05-02 2023-04-21 2024-04-10", [-30, -29, -1, 0], 1.5),
+        pytest.param(NEW_YEAR, 12, marks=pytest.mark.xfail(strict=True, reason="it has 12.1")),
+        (NEW_YEAR, 13),
+        (RAMADAN, 12),
     ],
 )
-def test_the_weeks_around_a_moving_festival_are_learned(rng, country, occasions, days, factors):
+def test_the_weeks_around_a_moving_festival_are_learned(rng, festival, limit):
+    country, occasions, days, factors = festival
     dates = pd.to_datetime(occasions.split())
     index = pd.date_range("2020-01-01", dates[-1] + pd.Timedelta(days=22))
     bumps = [np.interp((index - date).days, days, [0, 1, 1, 0]) for date in dates]
@@ -122,7 +122,7 @@ def test_the_weeks_around_a_moving_festival_are_learned(rng, country, occasions,
     forecast = (
         auto(holidays=country).fit(pd.Series(rng.poisson(mean), index)[:-56]).predict(index[-56:])
     )
-    assert np.abs(forecast - mean[-56:]).mean() < 12
+    assert np.abs(forecast - mean[-56:]).mean() < limit
 
 
 def test_the_plot_of_an_effect_shows_its_shape_and_its_lags(rng):
